@@ -1,0 +1,1 @@
+"""Coupling of separate solvers, as a precice-config.xml describes it."""

@@ -1,0 +1,1 @@
+"""The three solvers: electrophysiology, fat layer and mechanics."""

@@ -1,0 +1,1 @@
+"""What two or more participants need: settings, geometry, fibres, linear solvers and output."""

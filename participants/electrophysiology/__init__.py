@@ -1,0 +1,1 @@
+"""The muscle as a multidomain conductor: motor units, membranes and potentials."""

@@ -1,0 +1,1 @@
+"""The fat and skin over the muscle, as a volume conductor."""

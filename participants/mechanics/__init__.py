@@ -1,0 +1,1 @@
+"""The contracting muscle as a hyperelastic solid."""

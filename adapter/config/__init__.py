@@ -1,0 +1,19 @@
+"""precice-config.xml as frozen dataclasses, and its checks."""
+
+import os
+from pathlib import Path
+
+from adapter.config.checks import check
+from adapter.config.copying import copy_with
+from adapter.config.document import read_document
+from adapter.config.model import Configuration, Connection, Field, Participant, Scheme
+from adapter.config.reader import read_configuration
+
+__all__ = ["Configuration", "Connection", "Field", "Participant", "Scheme", "copy_with", "load"]
+
+
+def load(path: str | os.PathLike[str]) -> Configuration:
+    """Read and cross-check a configuration. Raises `ConfigurationError` for the first fault found."""
+    configuration = read_configuration(read_document(Path(path)).root)
+    check(configuration)
+    return configuration

@@ -1,0 +1,285 @@
+"""What a precice-config.xml says. Each `line` is that of the tag in the file."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from adapter.errors import ConfigurationError
+
+
+class Field(NamedTuple):
+    """Data on a mesh, by their names."""
+
+    mesh: str
+    data: str
+
+    def __str__(self) -> str:
+        return f'"{self.data}" on "{self.mesh}"'
+
+
+@dataclass(frozen=True)
+class Data:
+    """A quantity. The bounds hold one number for a scalar and three for a vector."""
+
+    name: str
+    is_vector: bool
+    waveform_degree: int
+    lower_bounds: tuple[float, ...]
+    upper_bounds: tuple[float, ...]
+    line: int
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A mesh and the names of the data on it."""
+
+    name: str
+    dimensions: int
+    data: tuple[str, ...]
+    line: int
+
+
+@dataclass(frozen=True)
+class MeshUse:
+    """A mesh that a participant provides (then it is the `provider`) or receives."""
+
+    name: str
+    provider: str
+    api_access: bool
+    line: int
+
+
+@dataclass(frozen=True)
+class Access:
+    """A field that a participant reads or writes."""
+
+    field: Field
+    line: int
+
+
+@dataclass(frozen=True)
+class RadialBasis:
+    """The settings of a radial-basis-function mapping."""
+
+    function: str
+    polynomial: str
+    support_radius: float | None = None
+    shape_parameter: float | None = None
+    dead_axes: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """A mapping from the mesh `source` to the mesh `target`. `method` is the tag without its prefix."""
+
+    method: str
+    direction: str
+    constraint: str
+    source: str
+    target: str
+    basis: RadialBasis | None
+    line: int
+
+    @property
+    def meshes_with_connectivity(self) -> tuple[str, ...]:
+        """The meshes whose edges, triangles or tetrahedra the mapping uses."""
+        if self.constraint.startswith("scaled"):
+            return self.source, self.target
+        if self.method in ("nearest-projection", "linear-cell-interpolation"):
+            return (self.target if self.constraint == "conservative" else self.source,)
+        return ()
+
+
+@dataclass(frozen=True)
+class Participant:
+    """One solver, and what it does with meshes and data."""
+
+    name: str
+    meshes: dict[str, MeshUse]
+    reads: tuple[Access, ...]
+    writes: tuple[Access, ...]
+    mappings: tuple[Mapping, ...]
+    line: int
+
+    def provides(self, mesh: str) -> bool:
+        """Whether this participant defines the mesh's vertices."""
+        return mesh in self.meshes and self.meshes[mesh].provider == self.name
+
+
+@dataclass(frozen=True)
+class Connection:
+    """An m2n tag. A relative `exchange_directory` starts at the working directory; port 0 is any."""
+
+    acceptor: str
+    connector: str
+    exchange_directory: str
+    port: int
+    line: int
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """A field that travels from one participant to another."""
+
+    field: Field
+    sender: str
+    receiver: str
+    initialize: bool
+    substeps: bool
+    line: int
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A convergence measure. `kind` is the tag without "-convergence-measure"."""
+
+    kind: str
+    field: Field
+    absolute_limit: float | None
+    relative_limit: float | None
+    suffices: bool
+    strict: bool
+    line: int
+
+
+@dataclass(frozen=True)
+class PrimaryField:
+    """A field whose residual determines the acceleration's coefficients."""
+
+    field: Field
+    scaling: float
+    line: int
+
+
+@dataclass(frozen=True)
+class Preconditioner:
+    """How primary fields are weighted against each other. A `freeze_after` below 1 means never."""
+
+    kind: str
+    freeze_after: int
+    update_on_threshold: bool
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which nearly dependent quasi-Newton columns are deleted."""
+
+    kind: str
+    limit: float
+
+
+@dataclass(frozen=True)
+class JacobianRestart:
+    """How IQN-IMVJ keeps its Jacobian small."""
+
+    kind: str
+    chunk_size: int
+    truncation_threshold: float
+    reused_windows: int
+
+
+@dataclass(frozen=True)
+class QuasiNewton:
+    """The settings that only quasi-Newton methods have."""
+
+    enforce_relaxation: bool
+    max_columns: int
+    reused_windows: int
+    filter: Filter
+    reduced_time_grid: bool
+    on_bound_violation: str
+    restart: JacobianRestart
+
+
+@dataclass(frozen=True)
+class Acceleration:
+    """An acceleration. `method` is the tag without its prefix; `relaxation` the (initial) factor."""
+
+    method: str
+    relaxation: float
+    primary: tuple[PrimaryField, ...]
+    preconditioner: Preconditioner
+    quasi_newton: QuasiNewton | None
+    line: int
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A coupling scheme. `kind` is the tag without its prefix, such as "serial-implicit".
+
+    `participants` is (first, second); a multi scheme's controller comes last. `window_size` is None
+    where the first participant's steps set the windows, and the other limits are None where absent.
+    """
+
+    kind: str
+    participants: tuple[str, ...]
+    window_size: float | None
+    max_time: float | None
+    max_time_windows: int | None
+    min_iterations: int
+    max_iterations: int | None
+    exchanges: tuple[Exchange, ...]
+    measures: tuple[Measure, ...]
+    acceleration: Acceleration | None
+    line: int
+
+    @property
+    def is_implicit(self) -> bool:
+        """Whether windows are repeated until they converge."""
+        return not self.kind.endswith("explicit")
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether the second participant waits for the first one's result of the same window."""
+        return self.kind.startswith("serial")
+
+    @property
+    def controller(self) -> str:
+        """The second participant or controller: it measures convergence and accelerates."""
+        return self.participants[-1]
+
+    @property
+    def end_time(self) -> float:
+        """When the scheme ends; infinite if only a number of windows of unknown size is set."""
+        end = math.inf if self.max_time is None else self.max_time
+        if self.window_size is not None and self.max_time_windows is not None:
+            return min(end, self.window_size * self.max_time_windows)
+        return end
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """A whole file. Dictionaries are keyed by name, and everything is in file order.
+
+    `digest` is equal for files that differ only in layout, comments, logging and exchange directories.
+    """
+
+    path: Path
+    data: dict[str, Data]
+    meshes: dict[str, Mesh]
+    participants: dict[str, Participant]
+    connections: tuple[Connection, ...]
+    schemes: tuple[Scheme, ...]
+    wait_in_finalize: bool
+    digest: str
+
+    def schemes_of(self, participant: str) -> tuple[Scheme, ...]:
+        """The schemes that a participant takes part in."""
+        return tuple(scheme for scheme in self.schemes if participant in scheme.participants)
+
+    def components(self, field: Field) -> int:
+        """The number of values a vertex."""
+        return self.meshes[field.mesh].dimensions if self.data[field.data].is_vector else 1
+
+    def needs_connectivity(self, mesh: str) -> bool:
+        """Whether any participant's mapping uses the mesh's elements."""
+        return any(
+            mesh in mapping.meshes_with_connectivity
+            for participant in self.participants.values()
+            for mapping in participant.mappings
+        )
+
+    def error(self, line: int, cause: str, remedy: str) -> ConfigurationError:
+        """The error for a fault at a line of this file."""
+        return ConfigurationError(f"{self.path}:{line}: {cause}\n{remedy}")

@@ -1,0 +1,244 @@
+"""Every tag and attribute that is understood, with its default."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from adapter.config import values
+from adapter.config.values import boolean, choice, fraction, integer, name, non_negative, positive, text
+
+REQUIRED = object()
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """How an attribute's text is converted, and its value where it is absent."""
+
+    convert: Callable[[str], Any]
+    default: Any = REQUIRED
+
+
+@dataclass(frozen=True)
+class Tag:
+    """What a tag may hold. The content of an `ignored` tag cannot change a result and is not read."""
+
+    attributes: dict[str, Attribute] = field(default_factory=dict)
+    children: dict[str, "Tag"] = field(default_factory=dict)
+    repeatable: bool = False
+    ignored: bool = False
+
+
+_NAME = Attribute(name)
+_OFF = Attribute(boolean, False)
+_ON = Attribute(boolean, True)
+_IGNORED = Tag(repeatable=True, ignored=True)
+
+
+def _many(attributes: dict[str, Attribute], children: dict[str, Tag] | None = None) -> Tag:
+    return Tag(attributes, children or {}, repeatable=True)
+
+
+def _value(convert: Callable[[str], Any], default: Any = REQUIRED) -> Tag:
+    return Tag({"value": Attribute(convert, default)})
+
+
+def _data(*suffixes: str) -> Tag:
+    return _many(
+        {"name": _NAME, "waveform-degree": Attribute(integer(0, 9), 1)}
+        | {f"lower-bound{suffix}": Attribute(values.number, -math.inf) for suffix in suffixes}
+        | {f"upper-bound{suffix}": Attribute(values.number, math.inf) for suffix in suffixes}
+    )
+
+
+_MAPPING = {
+    "direction": Attribute(choice("read", "write")),
+    "constraint": Attribute(
+        choice("consistent", "conservative", "scaled-consistent-surface", "scaled-consistent-volume")
+    ),
+    "from": _NAME,
+    "to": _NAME,
+}
+_RBF = _MAPPING | {
+    "polynomial": Attribute(choice("separate", "on", "off"), "separate"),
+    "x-dead": _OFF,
+    "y-dead": _OFF,
+    "z-dead": _OFF,
+}
+_COMPACT = ("tps-c2", "polynomial-c0", "polynomial-c2", "polynomial-c4", "polynomial-c6", "polynomial-c8")
+_RBF_CHILDREN = {
+    "basis-function:thin-plate-splines": Tag(),
+    "basis-function:volume-splines": Tag(),
+    "basis-function:multiquadrics": Tag({"shape-parameter": Attribute(positive)}),
+    "basis-function:inverse-multiquadrics": Tag({"shape-parameter": Attribute(positive)}),
+    "basis-function:gaussian": Tag(
+        {"shape-parameter": Attribute(positive, None), "support-radius": Attribute(positive, None)}
+    ),
+    **{f"basis-function:compact-{kind}": Tag({"support-radius": Attribute(positive)}) for kind in _COMPACT},
+    "executor:cpu": _IGNORED,
+}
+
+_PARTICIPANT = {
+    "provide-mesh": _many({"name": _NAME}),
+    "receive-mesh": _many(
+        {
+            "name": _NAME,
+            "from": _NAME,
+            "api-access": _OFF,
+            "direct-access": _OFF,
+            # These two steer only how preCICE spreads a mesh over ranks.
+            "safety-factor": Attribute(non_negative, None),
+            "geometric-filter": Attribute(choice("no-filter", "on-primary-rank", "on-secondary-ranks"), None),
+        }
+    ),
+    "read-data": _many({"name": _NAME, "mesh": _NAME}),
+    "write-data": _many({"name": _NAME, "mesh": _NAME}),
+    "mapping:nearest-neighbor": _many(_MAPPING),
+    "mapping:nearest-projection": _many(_MAPPING),
+    "mapping:linear-cell-interpolation": _many(_MAPPING),
+    "mapping:rbf-global-direct": _many(_RBF, _RBF_CHILDREN),
+    # Solved directly, which meets any tolerance.
+    "mapping:rbf-global-iterative": _many(_RBF | {"solver-rtol": Attribute(positive, None)}, _RBF_CHILDREN),
+    "intra-comm:sockets": _IGNORED,
+    "intra-comm:mpi": _IGNORED,
+}
+
+_M2N = {
+    "acceptor": _NAME,
+    "connector": _NAME,
+    "exchange-directory": Attribute(text, "."),
+    # These two choose between routes that carry the same data.
+    "enforce-gather-scatter": _OFF,
+    "use-two-level-initialization": _OFF,
+}
+_SOCKETS = {"port": Attribute(integer(0, 65535), 0), "network": Attribute(text, "lo")}
+
+_ACCELERATED_DATA = _many({"name": _NAME, "mesh": _NAME, "scaling": Attribute(positive, 1.0)})
+_PRECONDITIONER = Tag(
+    {
+        "type": Attribute(choice("constant", "value", "residual", "residual-sum"), "residual-sum"),
+        "freeze-after": Attribute(integer(-1), -1),
+        "update-on-threshold": _ON,
+    }
+)
+_RESTART_MODE = Tag(
+    {
+        "type": Attribute(choice("no-restart", "RS-0", "RS-LS", "RS-SVD", "RS-SLIDE"), "RS-SVD"),
+        "chunk-size": Attribute(integer(1), 8),
+        "truncation-threshold": Attribute(non_negative, 1e-4),
+        "reused-time-windows-at-restart": Attribute(integer(0), 8),
+    }
+)
+
+
+def _quasi_newton(columns: int, windows: int) -> Tag:
+    return Tag(
+        {
+            "reduced-time-grid": _ON,
+            "on-bound-violation": Attribute(choice("ignore", "clamp", "discard", "scale"), "ignore"),
+        },
+        {
+            "data": _ACCELERATED_DATA,
+            "initial-relaxation": Tag({"value": Attribute(fraction, 0.1), "enforce": _OFF}),
+            "max-used-iterations": _value(integer(1), columns),
+            "time-windows-reused": _value(integer(0), windows),
+            "filter": Tag(
+                {
+                    "type": Attribute(choice("QR1", "QR1-absolute", "QR2", "QR3"), "QR3"),
+                    "limit": Attribute(positive, 1e-16),
+                }
+            ),
+            "preconditioner": _PRECONDITIONER,
+        },
+    )
+
+
+def _multi_vector() -> Tag:
+    common = _quasi_newton(columns=20, windows=0)
+    return replace(
+        common,
+        # Whether the Jacobian is formed does not change the update.
+        attributes=common.attributes | {"always-build-jacobian": _OFF},
+        children=common.children | {"imvj-restart-mode": _RESTART_MODE},
+    )
+
+
+def _measure(limits: dict[str, Attribute]) -> Tag:
+    return _many({"data": _NAME, "mesh": _NAME, "suffices": _OFF, "strict": _OFF} | limits)
+
+
+_ITERATION = {
+    "min-iterations": _value(integer(1)),
+    "max-iterations": _value(integer(1)),
+    "absolute-convergence-measure": _measure({"limit": Attribute(positive)}),
+    "relative-convergence-measure": _measure({"limit": Attribute(fraction)}),
+    "residual-relative-convergence-measure": _measure({"limit": Attribute(fraction)}),
+    "absolute-or-relative-convergence-measure": _measure(
+        {"abs-limit": Attribute(positive), "rel-limit": Attribute(fraction)}
+    ),
+    "acceleration:constant": Tag(children={"relaxation": _value(fraction)}),
+    "acceleration:aitken": Tag(
+        children={
+            "data": _ACCELERATED_DATA,
+            "initial-relaxation": _value(fraction, 0.5),
+            "preconditioner": _PRECONDITIONER,
+        }
+    ),
+    "acceleration:IQN-ILS": _quasi_newton(columns=100, windows=10),
+    "acceleration:IQN-IMVJ": _multi_vector(),
+}
+_PAIR = {"participants": Tag({"first": _NAME, "second": _NAME})}
+_GROUP = {"participant": _many({"name": _NAME, "control": _OFF})}
+
+
+def _scheme(members: dict[str, Tag], *, implicit: bool) -> Tag:
+    window = {
+        "value": Attribute(values.number, None),
+        "method": Attribute(choice("fixed", "first-participant"), "fixed"),
+    }
+    exchange = dict.fromkeys(("data", "mesh", "from", "to"), _NAME)
+    children = {
+        "max-time": _value(positive),
+        "max-time-windows": _value(integer(1)),
+        "time-window-size": Tag(window),
+        "exchange": _many(exchange | {"initialize": _OFF, "substeps": Attribute(boolean, implicit)}),
+    }
+    return _many({}, members | children | (_ITERATION if implicit else {}))
+
+
+ROOT = Tag(
+    # The first two only unlock calls, and those calls are refused themselves.
+    {"experimental": _OFF, "allow-remeshing": _OFF, "wait-in-finalize": _OFF},
+    {
+        "log": _IGNORED,
+        "profiling": _IGNORED,
+        "data:scalar": _data(""),
+        "data:vector": _data("-x", "-y", "-z"),
+        "mesh": _many(
+            {"name": _NAME, "dimensions": Attribute(integer(2, 3))}, {"use-data": _many({"name": _NAME})}
+        ),
+        "participant": _many({"name": _NAME}, _PARTICIPANT),
+        "m2n:sockets": _many(_M2N | _SOCKETS),
+        "m2n:mpi": _many(_M2N),
+        "coupling-scheme:serial-explicit": _scheme(_PAIR, implicit=False),
+        "coupling-scheme:parallel-explicit": _scheme(_PAIR, implicit=False),
+        "coupling-scheme:serial-implicit": _scheme(_PAIR, implicit=True),
+        "coupling-scheme:parallel-implicit": _scheme(_PAIR, implicit=True),
+        "coupling-scheme:multi": _scheme(_GROUP, implicit=True),
+    },
+)
+
+#: Tags of preCICE that the embedded engine lacks, as glob patterns, and what to do instead.
+UNSUPPORTED = {
+    "action:*": "Remove it and change the data in the solver",
+    "export:*": "Remove it and write the fields from the solver",
+    "watch-point": "Remove it and record the values in the solver",
+    "watch-integral": "Remove it and record the values in the solver",
+    "executor:*": "Remove it",
+    "mapping:rbf": "Use <mapping:rbf-global-direct>",
+    "mapping:rbf-pum-direct": "Use <mapping:rbf-global-direct>",
+    "mapping:nearest-neighbor-gradient": "Use <mapping:nearest-projection>",
+    "mapping:*-geometric-multiscale": "Choose another mapping",
+    "mapping:coarse-graining": "Choose another mapping",
+    "m2n:mpi-multiple-ports": "Use <m2n:sockets>",
+}

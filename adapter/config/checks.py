@@ -57,7 +57,9 @@ def _check_connections(config: Configuration) -> None:
                 link.line, f"{link.acceptor} is connected to itself.", "Name two different participants."
             )
     _refuse_repeats(
-        config, config.connections, lambda c: " and ".join(sorted((c.acceptor, c.connector))) + " are connected"
+        config,
+        config.connections,
+        lambda c: " and ".join(sorted((c.acceptor, c.connector))) + " are connected",
     )
 
 
@@ -133,7 +135,11 @@ def _check_mapping(config: Configuration, participant: Participant, mapping: Map
     if mapping.basis and set(mapping.basis.dead_axes) >= set(range(source.dimensions)):
         raise config.error(mapping.line, "every axis of the mapping is dead.", "Leave at least one alive.")
     own = source if writes else target
-    carried = {a.field.data for a in (participant.writes if writes else participant.reads) if a.field.mesh == own.name}
+    carried = {
+        a.field.data
+        for a in (participant.writes if writes else participant.reads)
+        if a.field.mesh == own.name
+    }
     if not carried.intersection(source.data, target.data):
         raise config.error(
             mapping.line,

@@ -74,11 +74,14 @@ def _window_size(scheme: Node) -> float | None:
     size: float | None = node["value"]
     if node["method"] == "fixed":
         if size is None or not 0 < size < math.inf:
-            raise node.element.error("the window has no valid size.", 'Give a positive number as value="...".')
+            raise node.element.error(
+                "the window has no valid size.", 'Give a positive number as value="...".'
+            )
         return size
     if not scheme.kind.startswith("serial"):
         raise node.element.error(
-            'method="first-participant" needs a serial scheme.', "Give a fixed size, or make the scheme serial."
+            'method="first-participant" needs a serial scheme.',
+            "Give a fixed size, or make the scheme serial.",
         )
     # -1 is preCICE's way to write "no value".
     if size not in (None, -1):

@@ -113,7 +113,9 @@ def _attribute_values(element: Element, rules: schema.Tag) -> dict[str, Any]:
         if name.partition(":")[0] == "xmlns":
             continue
         if name not in rules.attributes:
-            raise element.error(f'<{element.tag}> has no attribute "{name}".', suggest(name, rules.attributes))
+            raise element.error(
+                f'<{element.tag}> has no attribute "{name}".', suggest(name, rules.attributes)
+            )
         try:
             values[name] = rules.attributes[name].convert(written)
         except ValueError as accepted:

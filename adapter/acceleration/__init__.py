@@ -1,0 +1,21 @@
+"""Methods that speed up the fixed-point iteration of an implicit scheme. They work on plain vectors."""
+
+from adapter.acceleration.aitken import Aitken
+from adapter.acceleration.constant import ConstantRelaxation
+from adapter.acceleration.protocol import Accelerator, Iterate
+from adapter.config.model import Acceleration
+
+__all__ = ["Accelerator", "Iterate", "build_accelerator"]
+
+
+def build_accelerator(settings: Acceleration) -> Accelerator:
+    """The method that the settings name."""
+    if settings.method == "constant":
+        return ConstantRelaxation(settings.relaxation)
+    if settings.method == "aitken":
+        return Aitken(settings)
+    # These import SciPy, which is slow.
+    from adapter.acceleration.iqn_ils import IqnIls
+    from adapter.acceleration.iqn_imvj import IqnImvj
+
+    return IqnIls(settings) if settings.method == "IQN-ILS" else IqnImvj(settings)

@@ -1,0 +1,53 @@
+"""The ranks above 0: they send their data to rank 0 and sleep until it answers."""
+
+from collections.abc import Mapping
+
+from adapter.arrays import Floats
+from adapter.config.model import Configuration, Field
+from adapter.engine import rank_messages
+from adapter.engine.outbox import Written
+from adapter.engine.status import Status
+from adapter.engine.transport.network import Network
+from adapter.engine.transport.ranks import rank_name
+from adapter.engine.waveform import Waveform
+from adapter.mapping import Geometry
+
+
+class Follower:
+    """The `Rank` of every other process. It holds its part of each read waveform, so reads are local."""
+
+    def __init__(self, config: Configuration, name: str, network: Network) -> None:
+        self._leader, self._network = rank_name(name, 0), network
+        self._waveforms = {
+            access.field: Waveform([], [], config.data[access.field.data].waveform_degree)
+            for access in config.participants[name].reads
+        }
+
+    def initialize(
+        self, provided: Mapping[str, Geometry], regions: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
+        """Hand in the meshes, and get the vertices in this rank's access regions."""
+        self._network.post(self._leader, rank_messages.pack_meshes(provided, regions))
+        answer = self._network.receive(self._leader, "meshes")
+        return dict(zip(answer.values["names"], answer.arrays, strict=True))
+
+    def start(self, written: Written) -> Status:
+        """Hand in the initial data."""
+        return self.advance(0.0, written)
+
+    def advance(self, dt: float, written: Written) -> Status:
+        """Hand in a step, and get the status and the samples that are new."""
+        self._network.post(self._leader, rank_messages.pack_step(dt, written))
+        answer = self._network.receive(self._leader, "status")
+        arrays = iter(answer.arrays)
+        for names, times, kept in answer.values["changes"]:
+            old = self._waveforms[Field(*names)]
+            samples = [next(arrays) if index is None else old.samples[index] for index in kept]
+            self._waveforms[Field(*names)] = Waveform(times, samples, old.degree)
+        status = Status(**answer.values["status"])
+        self._network.place = status.place
+        return status
+
+    def read(self, field: Field, time: float) -> Floats:
+        """This rank's part of a read field."""
+        return self._waveforms[field].at(time)

@@ -1,0 +1,145 @@
+"""Rank 0: it gathers the ranks' meshes and data, couples, and hands each rank its part."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from adapter.arrays import Floats, Indices
+from adapter.config.model import Configuration, Field
+from adapter.config.routes import read_route
+from adapter.engine import rank_messages
+from adapter.engine.coupler import Coupler
+from adapter.engine.inbox import Inbox
+from adapter.engine.logs import TableLog
+from adapter.engine.meshes import Meshes
+from adapter.engine.outbox import Written
+from adapter.engine.status import Status
+from adapter.engine.transport.channel import Message
+from adapter.engine.transport.network import Network
+from adapter.engine.transport.ranks import rank_name
+from adapter.engine.waveform import Waveform
+from adapter.errors import CouplingError
+from adapter.mapping.geometry import Geometry, join
+
+
+class Leader:
+    """The `Rank` of process 0. With one process, gathering and scattering copy nothing."""
+
+    def __init__(
+        self,
+        config: Configuration,
+        name: str,
+        size: int,
+        network: Network,
+        open_log: Callable[[str], TableLog],
+    ) -> None:
+        self._config, self._participant = config, config.participants[name]
+        self._network, self._open_log = network, open_log
+        self._followers = [rank_name(name, rank) for rank in range(1, size)]
+        # For each mesh that the solver may access, each rank's rows in the whole mesh.
+        self._rows: dict[str, Sequence[slice | Indices]] = {}
+        self._inboxes: dict[Field, Inbox] = {}
+        self._shipped: dict[Field, Waveform] = {}
+        self._tolerance = 0.0
+
+    def initialize(
+        self, provided: Mapping[str, Geometry], regions: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
+        """Join the ranks' meshes, exchange them, and cut the access regions out of those received."""
+        ranks = [(provided, regions)]
+        ranks += [rank_messages.unpack_meshes(self._network.receive(f, "meshes")) for f in self._followers]
+        whole = {}
+        for mesh in provided:
+            parts = [meshes[mesh] for meshes, _ in ranks]
+            whole[mesh] = join(parts)
+            stops = np.cumsum([len(part.vertices) for part in parts]).tolist()
+            self._rows[mesh] = list(map(slice, [0, *stops], stops))
+        self._meshes = Meshes(self._config, self._participant.name, whole, self._network)
+        accessed: list[dict[str, Floats]] = [{} for _ in ranks]
+        for mesh, use in self._participant.meshes.items():
+            if use.api_access and mesh not in provided:
+                vertices = self._meshes.geometries[mesh].vertices
+                self._rows[mesh] = [_within(vertices, boxes.get(mesh)) for _, boxes in ranks]
+                for own, rows in zip(accessed, self._rows[mesh], strict=True):
+                    own[mesh] = vertices[rows]
+        for follower, own in zip(self._followers, accessed[1:], strict=True):
+            self._network.post(follower, Message("meshes", {"names": list(own)}, list(own.values())))
+        return accessed[0]
+
+    def start(self, written: Written) -> Status:
+        """Set up the schemes and exchange the initial data."""
+        config, participant = self._config, self._participant
+        initial = self._gather(0.0, written)
+        self._coupler = Coupler(
+            config, participant.name, self._meshes, self._network, initial, self._open_log
+        )
+        for access in participant.reads:
+            route = read_route(config, participant, access)
+            source = partial(self._coupler.received, route.origin)
+            self._inboxes[access.field] = Inbox(source, self._meshes.mapper(route.mapping))
+        return self._publish(self._coupler.start())
+
+    def advance(self, dt: float, written: Written) -> Status:
+        """Take a step with the data of all ranks."""
+        self._network.poll(0.0)
+        return self._publish(self._coupler.advance(dt, self._gather(dt, written)))
+
+    def read(self, field: Field, time: float) -> Floats:
+        """This rank's part of a read field."""
+        inbox = self._inboxes[field]
+        return inbox.waveform.at(time, inbox.mapped)[self._rows[field.mesh][0]]
+
+    def _gather(self, dt: float, written: Written) -> Written:
+        ranks = [written]
+        for follower in self._followers:
+            their_dt, theirs = rank_messages.unpack_step(self._network.receive(follower, "step"))
+            if abs(their_dt - dt) > self._tolerance:
+                raise CouplingError(
+                    f"{follower} advances by {their_dt!r}, and rank 0 by {dt!r}.\n"
+                    "Pass the same step on all ranks."
+                )
+            ranks.append(theirs)
+        return {field: self._assemble(field, ranks) for field in {field for rank in ranks for field in rank}}
+
+    def _assemble(self, field: Field, ranks: list[Written]) -> Floats:
+        """Where the access regions of ranks overlap, their values add up."""
+        zeros = self._meshes.zeros(field)
+        if len(ranks) == 1 and ranks[0][field].shape == zeros.shape:
+            return ranks[0][field]
+        values = np.zeros_like(zeros)
+        for written, rows in zip(ranks, self._rows[field.mesh], strict=True):
+            if field in written:
+                values[rows] += written[field]
+        return values
+
+    def _publish(self, status: Status) -> Status:
+        for inbox in self._inboxes.values():
+            inbox.refresh()
+        if self._followers:
+            self._scatter(status)
+        self._network.flush()
+        self._tolerance = status.tolerance
+        return status
+
+    def _scatter(self, status: Status) -> None:
+        """Send the status, and those samples that the other ranks do not have yet."""
+        changes, samples = [], []
+        for field, inbox in self._inboxes.items():
+            old, new = self._shipped.get(field), inbox.waveform
+            if new is not old:
+                known = {id(sample): index for index, sample in enumerate(old.samples if old else ())}
+                changes.append((field, new.times, [known.get(id(sample)) for sample in new.samples]))
+                samples += [(field, inbox.mapped(s)) for s in new.samples if id(s) not in known]
+                self._shipped[field] = new
+        for rank, follower in enumerate(self._followers, start=1):
+            parts = [sample[self._rows[field.mesh][rank]] for field, sample in samples]
+            self._network.post(
+                follower, Message("status", {"status": vars(status), "changes": changes}, parts)
+            )
+
+
+def _within(vertices: Floats, box: Floats | None) -> slice | Indices:
+    if box is None:
+        return slice(None)
+    return np.flatnonzero(((box[0::2] <= vertices) & (vertices <= box[1::2])).all(axis=1))

@@ -1,0 +1,44 @@
+"""What a solver writes during a window, on its way to one exchanged field."""
+
+from collections.abc import Mapping
+
+from adapter.arrays import Floats
+from adapter.config.model import Field
+from adapter.config.routes import Route
+from adapter.engine.meshes import Meshes
+from adapter.engine.waveform import Waveform
+
+type Written = Mapping[Field, Floats]
+"""The write buffers of one step. A field that is missing was not written, and counts as zero."""
+
+
+class Outbox:
+    """Collects samples, and maps them only once they are sent. `waveform` is on the exchanged mesh."""
+
+    def __init__(self, field: Field, route: Route, substeps: bool, meshes: Meshes, initial: Written) -> None:
+        self.origin, self.substeps = route.origin, substeps
+        self._map, self._zeros = meshes.mapper(route.mapping), meshes.zeros(field)
+        self._times: list[float] = []
+        self._samples: list[Floats | None] = []
+        self.waveform: Waveform = meshes.initial_waveform(field, self._mapped(initial.get(self.origin)))
+
+    def record(self, time: float, written: Written) -> None:
+        """Keep a step's values as the sample at its end time."""
+        # A step too small to change the time overwrites the sample before it.
+        if self._times[-1:] == [time]:
+            del self._times[-1], self._samples[-1]
+        self._times.append(time)
+        self._samples.append(written.get(self.origin))
+
+    def discard_after(self, time: float) -> None:
+        """Forget the samples of steps that are to be repeated."""
+        while self._times and self._times[-1] > time:
+            del self._times[-1], self._samples[-1]
+
+    def seal(self) -> None:
+        """At the window's end, turn the collected samples into `waveform`."""
+        self.waveform = self.waveform.continued(self._times, [self._mapped(s) for s in self._samples])
+        self._times, self._samples = [], []
+
+    def _mapped(self, values: Floats | None) -> Floats:
+        return self._zeros if values is None else self._map(values)

@@ -1,0 +1,299 @@
+"""The class that a solver talks to."""
+
+import math
+import os
+import sys
+import weakref
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adapter.arrays import Floats
+from adapter.config import Field, load
+from adapter.config.spelling import suggest
+from adapter.engine.local_mesh import ShapeError, as_array
+from adapter.engine.mesh_calls import MeshCalls
+from adapter.engine.meshes import value_shape
+from adapter.engine.process import Process, describe
+from adapter.engine.status import Status
+from adapter.errors import ConfigurationError
+
+
+def get_version_information() -> bytes:
+    """The version of preCICE whose behaviour the engine follows, then its own name, joined by ";"."""
+    return b"3.4.1;myocouple embedded engine"
+
+
+class Participant(MeshCalls):
+    """pyprecice's `Participant`, call for call, on the embedded engine.
+
+    The constructor, `initialize`, `advance` and `finalize` are collective over the communicator, which
+    is COMM_WORLD unless given. As a context manager it finalizes, or tells the partners which exception
+    ended it. `connection_timeout` limits the seconds that `initialize` waits for partners to start.
+    """
+
+    def __init__(
+        self,
+        solver_name: str,
+        configuration_file_name: str | os.PathLike[str],
+        solver_process_index: int,
+        solver_process_size: int,
+        communicator: Any = None,
+        *,
+        connection_timeout: float | None = None,
+    ) -> None:
+        config = load(configuration_file_name)
+        if solver_name not in config.participants:
+            raise ConfigurationError(
+                f'{config.path}: there is no participant "{solver_name}".\n'
+                + suggest(solver_name, config.participants)
+            )
+        super().__init__(config, solver_name)
+        self._is_parallel, self._connection_timeout = solver_process_size > 1, connection_timeout
+        self._reads = [access.field for access in self._settings.reads]
+        self._writes = [access.field for access in self._settings.writes]
+        self._sends_initial_data = any(
+            e.initialize and e.sender == solver_name for scheme in config.schemes for e in scheme.exchanges
+        )
+        self._written: dict[Field, Floats] = {}
+        self._status: Status | None = None
+        self._unasked = "requires_initial_data" if self._sends_initial_data else None
+        self._open_sections: list[str] = []
+        self._process = Process(config, solver_name, solver_process_index, solver_process_size, communicator)
+        weakref.finalize(self, _abandon, self._process, os.getpid())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if error is not None:
+            self._process.abort(describe(error))
+        elif not self._process.is_closed:
+            self.finalize()
+
+    def initialize(self) -> None:
+        """Connect to the partners, exchange meshes and initial data, and build the mappings. Collective."""
+        self._require_uninitialized("initialize")
+        self._require_answers("initialize")
+        for mesh in self._accessed_meshes():
+            if self._is_parallel and mesh not in self._regions:
+                raise self._misuse(
+                    f'on several ranks, "{mesh}" needs an access region.',
+                    "Call set_mesh_access_region on every rank.",
+                )
+        provided = {name: m.geometry() for name, m in self._meshes.items() if self._settings.provides(name)}
+        self._meshes_are_fixed = True
+        written = {field: self._buffer(field) for field in self._written}
+        with self._process.aborting_on_error():
+            self._process.meet_partners(self._connection_timeout)
+            for mesh, vertices in self._process.rank.initialize(provided, self._regions).items():
+                self._meshes[mesh].add_vertices(vertices)
+            self._enter(self._process.rank.start(written))
+
+    def advance(self, computed_timestep_length: float) -> None:
+        """Complete a step; at a window's end, exchange data. Zeroes the write buffers. Collective."""
+        status, dt = self._ongoing_status("advance"), float(computed_timestep_length)
+        self._require_answers("advance")
+        if not (0 < dt <= status.max_step + status.tolerance and math.isfinite(dt)):
+            raise self._misuse(
+                f"advance({dt!r}) {status.place} is not a step above 0 and up to {status.max_step!r}.",
+                "Limit the step by get_max_time_step_size().",
+            )
+        used = [
+            field for field, step in zip(self._writes, status.steps_that_count, strict=True) if dt >= step
+        ]
+        written = {field: self._written[field] for field in used if field in self._written}
+        with self._process.aborting_on_error():
+            self._enter(self._process.rank.advance(dt, written))
+
+    def finalize(self) -> None:
+        """Disconnect. After a failure it does nothing, so that it is safe in a `finally`. Collective."""
+        if self._process.failure is None:
+            self._require_open("finalize")
+            self._process.finish()
+
+    def is_coupling_ongoing(self) -> bool:
+        """Whether there is time left to compute."""
+        return self._current_status("is_coupling_ongoing").ongoing
+
+    def is_time_window_complete(self) -> bool:
+        """Whether the last `advance` completed a window for good."""
+        return self._current_status("is_time_window_complete").window_complete
+
+    def get_max_time_step_size(self) -> float:
+        """The time to the end of the window; 0 once the coupling has ended."""
+        return self._current_status("get_max_time_step_size").max_step
+
+    def requires_initial_data(self) -> bool:
+        """Whether data must be written before `initialize`."""
+        self._require_uninitialized("requires_initial_data")
+        self._note_asked("requires_initial_data")
+        return self._sends_initial_data
+
+    def requires_writing_checkpoint(self) -> bool:
+        """Whether the solver must save its state, because an implicit window begins."""
+        self._note_asked("requires_writing_checkpoint")
+        return self._current_status("requires_writing_checkpoint").write_checkpoint
+
+    def requires_reading_checkpoint(self) -> bool:
+        """Whether the solver must restore its state, because the window is repeated."""
+        self._note_asked("requires_reading_checkpoint")
+        return self._current_status("requires_reading_checkpoint").read_checkpoint
+
+    def write_data(self, mesh_name: str, data_name: str, vertex_ids: ArrayLike, values: ArrayLike) -> None:
+        """Set finite values, (n,) or (n, dim), for the end of the current step. They are copied."""
+        if self._status is None:
+            self._require_open("write_data")
+        else:
+            self._ongoing_status("write_data")
+        field = self._declared(mesh_name, data_name, self._writes, "write")
+        mesh = self._accessible(mesh_name)
+        rows = mesh.rows(vertex_ids)
+        array = self._checked_values(field, values, mesh.size if isinstance(rows, slice) else len(rows))
+        if isinstance(rows, slice):
+            self._written[field] = np.array(array, np.float64, order="C")
+        else:
+            self._buffer(field)[rows] = array
+
+    def read_data(
+        self, mesh_name: str, data_name: str, vertex_ids: ArrayLike, relative_read_time: float
+    ) -> Floats:
+        """A new array, (n,) or (n, dim), of the values that long after the start of the current step."""
+        status = self._current_status("read_data")
+        field = self._declared(mesh_name, data_name, self._reads, "read")
+        if not 0 <= relative_read_time <= status.max_step + status.tolerance:
+            raise self._misuse(
+                f"it reads {field} at the relative time {relative_read_time!r} {status.place}.",
+                f"Read between 0 and get_max_time_step_size(), which is {status.max_step!r}.",
+            )
+        rows = self._meshes[mesh_name].rows(vertex_ids)
+        values = self._process.rank.read(field, status.time + relative_read_time)
+        values = values.copy() if isinstance(rows, slice) else values.take(rows, axis=0)
+        return values if len(values) else np.empty(0)
+
+    def start_profiling_section(self, event_name: str) -> None:
+        """Open a section. Nothing is timed, but sections must be closed as in preCICE."""
+        self._open_sections.append(event_name)
+
+    def stop_last_profiling_section(self) -> None:
+        """Close the section that was opened last."""
+        if not self._open_sections:
+            raise self._misuse("no profiling section is open.", "Call start_profiling_section first.")
+        self._open_sections.pop()
+
+    def write_gradient_data(
+        self, mesh_name: str, data_name: str, vertex_ids: ArrayLike, gradients: ArrayLike
+    ) -> None:
+        """Does nothing, as in preCICE wherever `requires_gradient_data_for` is false."""
+        self._declared(mesh_name, data_name, self._writes, "write")
+
+    def map_and_read_data(
+        self, mesh_name: str, data_name: str, coordinates: ArrayLike, relative_read_time: float
+    ) -> Floats:
+        """Not implemented."""
+        raise self._unsupported("map_and_read_data")
+
+    def write_and_map_data(
+        self, mesh_name: str, data_name: str, coordinates: ArrayLike, values: ArrayLike
+    ) -> None:
+        """Not implemented."""
+        raise self._unsupported("write_and_map_data")
+
+    def _enter(self, status: Status) -> None:
+        self._status, self._written, self._unasked = status, {}, None
+        self._process.has_completed = not status.ongoing
+        if status.write_checkpoint:
+            self._unasked = "requires_writing_checkpoint"
+        elif status.read_checkpoint:
+            self._unasked = "requires_reading_checkpoint"
+
+    def _declared(self, mesh_name: str, data_name: str, declared: list[Field], verb: str) -> Field:
+        field = self._field(mesh_name, data_name)
+        if field not in declared:
+            raise self._config.error(
+                self._settings.line,
+                f"{self._settings.name} may not {verb} {field}.",
+                f'Add <{verb}-data name="{data_name}" mesh="{mesh_name}" /> to the participant.',
+            )
+        return field
+
+    def _checked_values(self, field: Field, values: ArrayLike, count: int) -> Floats:
+        array, shape = as_array(values, "values"), value_shape(self._config, field, count)
+        if array.shape != shape and (array.size != math.prod(shape) or (len(shape) > 1 and count > 0)):
+            raise ShapeError(
+                f"{self._settings.name}: the values of {field} have the shape {array.shape}.\n"
+                f"Give the shape {shape} for {count} vertex IDs."
+            )
+        array = array.reshape(shape)
+        if not np.isfinite(array).all():
+            index = tuple(np.argwhere(~np.isfinite(array))[0])
+            raise self._misuse(
+                f"it writes {array[index]} as value {index[0]} of {field} {self._process.network.place}.",
+                "Check the solver's stability and the data that it has read.",
+            )
+        return array
+
+    def _buffer(self, field: Field) -> Floats:
+        """The field's write buffer, extended by zeros to all vertices that the mesh has now."""
+        size, old = self._meshes[field.mesh].size, self._written.get(field)
+        if old is None or len(old) < size:
+            self._written[field] = np.zeros(value_shape(self._config, field, size))
+            if old is not None:
+                self._written[field][: len(old)] = old
+        return self._written[field]
+
+    def _note_asked(self, question: str) -> None:
+        if self._unasked == question:
+            self._unasked = None
+
+    def _require_answers(self, call: str) -> None:
+        if self._unasked:
+            raise self._misuse(
+                f"{call} was called without asking {self._unasked}(), which is true.",
+                f"Ask it before {call}, and act on the answer.",
+            )
+        if self._open_sections:
+            raise self._misuse(
+                f'{call} was called within the profiling section "{self._open_sections[-1]}".',
+                "Call stop_last_profiling_section first.",
+            )
+
+    def _require_open(self, call: str) -> None:
+        if self._process.failure is not None:
+            raise self._misuse(f"{call} was called after the coupling failed:", self._process.failure)
+        if self._process.is_closed:
+            raise self._misuse(f"{call} was called after finalize.", "Call finalize once, and last.")
+
+    def _require_uninitialized(self, call: str) -> None:
+        self._require_open(call)
+        if self._status is not None:
+            raise self._misuse(f"{call} was called after initialize.", "Call it once, during the set-up.")
+
+    def _current_status(self, call: str) -> Status:
+        self._require_open(call)
+        if self._status is None:
+            raise self._misuse(f"{call} was called before initialize.", "Call initialize first.")
+        return self._status
+
+    def _ongoing_status(self, call: str) -> Status:
+        status = self._current_status(call)
+        if not status.ongoing:
+            raise self._misuse(
+                f"{call} was called after the coupling's end.", "Loop only while is_coupling_ongoing()."
+            )
+        return status
+
+
+def _abandon(process: Process, owner: int) -> None:
+    """End a participant that was never finalized, when it is collected or the interpreter exits."""
+    if process.is_closed or os.getpid() != owner:
+        return
+    if process.has_completed:
+        process.finish()
+    else:
+        uncaught = getattr(sys, "last_exc", None)
+        process.abort(describe(uncaught) if uncaught else "it ended before the coupling did.")

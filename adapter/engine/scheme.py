@@ -1,0 +1,199 @@
+"""One participant's side of one coupling scheme."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from adapter.config.model import Configuration, Exchange, Field, Scheme
+from adapter.config.routes import write_route
+from adapter.engine.clock import Clock, Sum
+from adapter.engine.controller import Controller
+from adapter.engine.logs import TableLog
+from adapter.engine.meshes import Meshes
+from adapter.engine.outbox import Outbox, Written
+from adapter.engine.transport.channel import Message
+from adapter.engine.transport.network import Network
+from adapter.engine.waveform import Waveform
+from adapter.errors import CouplingError
+
+
+class SchemeRun:
+    """Steps through the windows of a scheme of any kind.
+
+    A window is `await_first`, one or more `step`s, `send`, and `conclude`. These are separate so that
+    a participant in several schemes can send in all of them before it waits in any.
+    `received` holds the waveforms of the incoming fields, on their exchanged meshes.
+    """
+
+    def __init__(
+        self,
+        config: Configuration,
+        settings: Scheme,
+        name: str,
+        meshes: Meshes,
+        network: Network,
+        initial: Written,
+        open_log: Callable[[str], TableLog],
+    ) -> None:
+        self.settings, self.clock = settings, Clock(settings)
+        self.iteration = 1
+        self._name, self._network = name, network
+        self._topic = f"scheme {config.schemes.index(settings)}"
+        self._outgoing = {p: self._between(name, p) for p in settings.participants if p != name}
+        self._incoming = {p: self._between(p, name) for p in settings.participants if p != name}
+        sent = [exchange for exchange in settings.exchanges if exchange.sender == name]
+        substeps = {exchange.field for exchange in sent if exchange.substeps}
+        self.outboxes = {
+            e.field: Outbox(e.field, write_route(config, e), e.field in substeps, meshes, initial)
+            for e in sent
+        }
+        self.received = {
+            exchange.field: meshes.initial_waveform(exchange.field, meshes.zeros(exchange.field))
+            for exchange in settings.exchanges
+            if exchange.receiver == name
+        }
+        self._follows_first = settings.is_serial and name == settings.controller
+        self._sets_windows = settings.window_size is None and not self._follows_first
+        self._accepted = True
+        self._total_iterations = 0
+        self._iterations_log = open_log("iterations") if settings.is_implicit else None
+        self._controller = None
+        if settings.is_implicit and name == settings.controller:
+            self._controller = Controller(config, settings, self._waveforms(), open_log("convergence"))
+
+    @property
+    def max_step(self) -> float:
+        """The largest step that the solver may take."""
+        return self.clock.time_left if self._sets_windows else self.clock.remaining
+
+    @property
+    def step_to_window_end(self) -> float:
+        """The smallest step that completes the window."""
+        return 0.0 if self._sets_windows else self.clock.remaining - self.clock.tolerance
+
+    def send_initial_data(self) -> None:
+        """If one field of a direction is initialized, all of that direction are sent."""
+        for partner, exchanges in self._outgoing.items():
+            if any(exchange.initialize for exchange in exchanges):
+                self._post(partner, {})
+
+    def receive_initial_data(self) -> None:
+        """The counterpart of `send_initial_data`."""
+        for partner, exchanges in self._incoming.items():
+            if any(exchange.initialize for exchange in exchanges):
+                self._receive(partner)
+
+    def await_first(self) -> None:
+        """As the second participant of a serial scheme, wait for the first one's next result."""
+        if self._follows_first and self.clock.ongoing:
+            length = self._receive_from(self.settings.participants[:1]).get("length")
+            if length is not None:
+                self.clock.set_length(length)
+
+    def step(self, dt: float, written: Written) -> None:
+        """Advance the clock, and keep those of the written values that will be sent."""
+        if self._sets_windows:
+            self._set_window(dt)
+        self.clock.step(dt)
+        for outbox in self.outboxes.values():
+            if outbox.substeps or self.clock.at_window_end:
+                outbox.record(self.clock.now, written)
+
+    def rewind(self, progress: Sum) -> None:
+        """Go back to an earlier progress in the same window."""
+        self.clock.progress = progress
+        for outbox in self.outboxes.values():
+            outbox.discard_after(self.clock.now)
+
+    def send(self) -> None:
+        """At the window's end, send the results. A controller first judges and accelerates them."""
+        for outbox in self.outboxes.values():
+            outbox.seal()
+        values: dict[str, Any] = {"length": self.clock.length} if self._sets_windows else {}
+        if self._controller:
+            if not self.settings.is_serial:
+                self._receive_from(self._incoming)
+            values["accepted"] = self._accepted = self._judge(self._controller)
+        for partner, exchanges in self._outgoing.items():
+            if exchanges or values:
+                self._post(partner, values)
+
+    def conclude(self) -> bool:
+        """Receive the partners' results. Move on to the next window and return True, or start again."""
+        if not (self._controller or self._follows_first):
+            self._accepted = self._receive_from(self._incoming).get("accepted", True)
+        self._total_iterations += 1
+        if not self._accepted:
+            self.iteration += 1
+            self.rewind(Sum())
+            return False
+        self._log_window()
+        self.received = {field: waveform.last() for field, waveform in self.received.items()}
+        for outbox in self.outboxes.values():
+            outbox.waveform = outbox.waveform.last()
+        self.clock.next_window()
+        self.iteration = 1
+        return True
+
+    def _between(self, sender: str, receiver: str) -> list[Exchange]:
+        return [e for e in self.settings.exchanges if (e.sender, e.receiver) == (sender, receiver)]
+
+    def _waveforms(self) -> dict[Field, Waveform]:
+        return {field: outbox.waveform for field, outbox in self.outboxes.items()} | self.received
+
+    def _set_window(self, dt: float) -> None:
+        if self.clock.length is None:
+            self.clock.set_length(dt)
+        elif abs(dt - self.clock.length) > self.clock.tolerance:
+            raise CouplingError(
+                f"{self._name}: advance({dt!r}) repeats a window whose first iteration took "
+                f'{self.clock.length!r}.\nWith method="first-participant", keep the step until the window '
+                "has converged."
+            )
+
+    def _judge(self, controller: Controller) -> bool:
+        if controller.judge(self._waveforms(), self.clock.window, self.iteration):
+            return True
+        self.received = {field: controller.guesses[field] for field in self.received}
+        for field, outbox in self.outboxes.items():
+            outbox.waveform = controller.guesses[field]
+        return False
+
+    def _post(self, partner: str, values: dict[str, Any]) -> None:
+        times, samples = [], []
+        for exchange in self._outgoing[partner]:
+            waveform = self.outboxes[exchange.field].waveform
+            # After the first window, the partner has the start sample as the end of the window before.
+            first = int(self.clock.window > 1) if exchange.substeps else -1
+            times.append(waveform.times[first:])
+            samples.extend(waveform.samples[first:])
+        self._network.post(partner, Message(self._topic, values | {"times": times}, samples))
+
+    def _receive_from(self, partners: Iterable[str]) -> dict[str, Any]:
+        """Receive from those of the partners that have something to say at a window's end."""
+        values: dict[str, Any] = {}
+        for partner in partners:
+            judges = self.settings.is_implicit and partner == self.settings.controller
+            sets_windows = self.settings.window_size is None and self._follows_first
+            if self._incoming[partner] or judges or sets_windows:
+                values |= self._receive(partner)
+        return values
+
+    def _receive(self, partner: str) -> dict[str, Any]:
+        message = self._network.receive(partner, self._topic)
+        arrays = iter(message.arrays)
+        for exchange, times in zip(self._incoming[partner], message.values["times"], strict=True):
+            old, samples = self.received[exchange.field], [next(arrays) for _ in times]
+            has_start = times[0] == old.times[0]
+            new = Waveform(times, samples, old.degree) if has_start else old.continued(times, samples)
+            self.received[exchange.field] = new
+        return message.values
+
+    def _log_window(self) -> None:
+        if self._iterations_log:
+            row = {
+                "TimeWindow": self.clock.window,
+                "TotalIterations": self._total_iterations,
+                "Iterations": self.iteration,
+                "Convergence": int(self.iteration != self.settings.max_iterations),
+            }
+            self._iterations_log.add(row | (self._controller.log_columns if self._controller else {}))

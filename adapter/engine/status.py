@@ -1,0 +1,51 @@
+"""What every rank knows about the coupling between two calls of advance."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from adapter.arrays import Floats
+from adapter.config.model import Field
+from adapter.engine.outbox import Written
+from adapter.mapping import Geometry
+
+
+@dataclass(frozen=True)
+class Status:
+    """A snapshot that JSON can carry.
+
+    A step may exceed `max_step` by `tolerance`. `steps_that_count` holds, for each of the participant's
+    write-data in file order, the smallest next step after which anybody uses its values.
+    """
+
+    time: float
+    max_step: float
+    tolerance: float
+    ongoing: bool
+    window_complete: bool
+    write_checkpoint: bool
+    read_checkpoint: bool
+    steps_that_count: list[float]
+    place: str
+
+
+class Rank(Protocol):
+    """One rank's way into the coupling. All values are on the rank's own vertices."""
+
+    def initialize(
+        self, provided: Mapping[str, Geometry], regions: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
+        """Exchange meshes. Returns the vertices of each api-access mesh within its region. Collective."""
+        ...
+
+    def start(self, written: Written) -> Status:
+        """Exchange the initial data. Collective."""
+        ...
+
+    def advance(self, dt: float, written: Written) -> Status:
+        """Take a step. The arrays are kept. Collective."""
+        ...
+
+    def read(self, field: Field, time: float) -> Floats:
+        """A read field at an absolute time. The array must not be changed."""
+        ...

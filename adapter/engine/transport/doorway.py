@@ -1,0 +1,75 @@
+"""A listening socket that admits only callers who know a secret."""
+
+import hmac
+import secrets
+import select
+import socket
+import time
+
+from adapter.engine.transport.channel import LOOPBACK
+
+SECRET_BYTES = 32
+_MAX_STRANGERS = 64
+
+
+class Doorway:
+    """Listens on loopback. A caller sends `secret` and then a greeting of a fixed length."""
+
+    def __init__(self, greeting_bytes: int, port: int = 0) -> None:
+        self._listener = socket.create_server((LOOPBACK, port), backlog=socket.SOMAXCONN)
+        self._listener.setblocking(False)
+        self.port: int = self._listener.getsockname()[1]
+        self.secret = secrets.token_bytes(SECRET_BYTES)
+        self._expected = SECRET_BYTES + greeting_bytes
+        self._callers: dict[socket.socket, bytes] = {}
+
+    def admit(self, timeout: float) -> tuple[socket.socket, bytes] | None:
+        """The next caller with the secret and its greeting, or None after that many seconds.
+
+        Callers who send other bytes are dropped, and silent ones hold nobody up.
+        """
+        deadline = time.monotonic() + timeout
+        while (left := deadline - time.monotonic()) > 0:
+            poller = select.poll()
+            for candidate in (self._listener, *self._callers):
+                poller.register(candidate, select.POLLIN)
+            poller.poll(1000 * left)
+            for caller in list(self._callers):
+                if (greeting := self._hear(caller)) is not None:
+                    return caller, greeting
+            self._accept()
+        return None
+
+    def close(self) -> None:
+        """Stop listening, and drop the callers who were not admitted."""
+        for candidate in (self._listener, *self._callers):
+            candidate.close()
+
+    def _accept(self) -> None:
+        try:
+            caller, _ = self._listener.accept()
+        except (BlockingIOError, ConnectionError):
+            return
+        caller.setblocking(False)
+        self._callers[caller] = b""
+        if len(self._callers) > _MAX_STRANGERS:
+            self._drop(next(iter(self._callers)))
+
+    def _hear(self, caller: socket.socket) -> bytes | None:
+        try:
+            more = caller.recv(self._expected - len(self._callers[caller]))
+        except BlockingIOError:
+            return None
+        except OSError:
+            more = b""
+        heard = self._callers[caller] = self._callers[caller] + more
+        if len(heard) == self._expected and hmac.compare_digest(heard[:SECRET_BYTES], self.secret):
+            del self._callers[caller]
+            return heard[SECRET_BYTES:]
+        if not more or len(heard) == self._expected:
+            self._drop(caller)
+        return None
+
+    def _drop(self, caller: socket.socket) -> None:
+        del self._callers[caller]
+        caller.close()

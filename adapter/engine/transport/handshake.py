@@ -1,0 +1,80 @@
+"""The two ends of one m2n, which find each other through an address file.
+
+The acceptor writes its port and a secret into the file, which only its user may read. The connector
+shows the secret, the acceptor answers with a hash of it, and both add a fingerprint of their
+configuration. The connector reads the file anew for every attempt, so a stale one does no harm.
+"""
+
+import contextlib
+import hashlib
+import os
+import socket
+import threading
+from pathlib import Path
+
+from adapter.engine.transport.channel import LOOPBACK
+from adapter.engine.transport.doorway import Doorway
+
+FINGERPRINT_BYTES = 32
+_PAUSE_S = 0.02
+
+type Meeting = tuple[socket.socket, bytes]
+"""The connection to a partner, and the partner's fingerprint."""
+
+
+def accept(address_file: Path, port: int, fingerprint: bytes, stop: threading.Event) -> Meeting | None:
+    """Wait for the connector, or return None once `stop` is set."""
+    with contextlib.closing(Doorway(FINGERPRINT_BYTES, port)) as doorway:
+        draft = address_file.with_suffix(".draft")
+        draft.unlink(missing_ok=True)
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+            file.write(f"{doorway.port} {doorway.secret.hex()}\n")
+        draft.replace(address_file)
+        try:
+            while not stop.is_set():
+                if meeting := doorway.admit(_PAUSE_S):
+                    # A connector that has died since is found out by the first read.
+                    with contextlib.suppress(ConnectionError):
+                        meeting[0].sendall(_proof(doorway.secret) + fingerprint)
+                    return meeting
+        finally:
+            address_file.unlink(missing_ok=True)
+    return None
+
+
+def connect(address_file: Path, fingerprint: bytes, stop: threading.Event) -> Meeting | None:
+    """Wait for the acceptor, or return None once `stop` is set."""
+    while not stop.is_set():
+        if address := _read_address(address_file):
+            port, secret = address
+            proof, connection = _proof(secret), socket.socket()
+            with contextlib.suppress(OSError):
+                connection.settimeout(1.0)
+                connection.connect((LOOPBACK, port))
+                connection.sendall(secret + fingerprint)
+                connection.settimeout(_PAUSE_S)
+                answer = b""
+                # A silent listener may be a busy partner, so it is given up only for a newer address.
+                while not stop.is_set() and _read_address(address_file) in (address, None):
+                    with contextlib.suppress(TimeoutError):
+                        more = connection.recv(len(proof) + FINGERPRINT_BYTES - len(answer))
+                        answer += more
+                        if not more or not proof.startswith(answer[: len(proof)]):
+                            break
+                        if len(answer) == len(proof) + FINGERPRINT_BYTES:
+                            return connection, answer[len(proof) :]
+            connection.close()
+        stop.wait(_PAUSE_S)
+    return None
+
+
+def _read_address(address_file: Path) -> tuple[int, bytes] | None:
+    try:
+        port, secret = address_file.read_text().split()
+        return (int(port), bytes.fromhex(secret)) if 0 < int(port) < 65536 else None
+    except (FileNotFoundError, ValueError):
+        return None
+
+
+def _proof(secret: bytes) -> bytes:
+    return hashlib.sha256(secret).digest()

@@ -1,0 +1,65 @@
+"""A mesh as the mappings see it: vertices and simplices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from adapter.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Vertices (n, dim), and edges (k, 2), triangles (k, 3) and tetrahedra (k, 4) as vertex indices.
+
+    Elements may repeat, and the faces and edges of larger elements need not be listed.
+    """
+
+    vertices: Floats
+    edges: Indices = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    triangles: Indices = field(default_factory=lambda: np.empty((0, 3), np.int64))
+    tetrahedra: Indices = field(default_factory=lambda: np.empty((0, 4), np.int64))
+
+    @property
+    def dimensions(self) -> int:
+        """The number of coordinates of a vertex."""
+        return int(self.vertices.shape[1])
+
+    @property
+    def elements(self) -> tuple[Indices, Indices, Indices]:
+        """The edges, triangles and tetrahedra."""
+        return self.edges, self.triangles, self.tetrahedra
+
+    def simplices(self, corners: int) -> Indices:
+        """Each simplex with that many corners once, those of larger elements included: (k, corners)."""
+        parts = [
+            elements[:, subset]
+            for elements in self.elements
+            for subset in combinations(range(elements.shape[1]), corners)
+        ]
+        rows = np.sort(np.concatenate(parts), axis=1)
+        rows = rows[np.lexsort(rows.T[::-1])]
+        is_new = np.ones(len(rows), bool)
+        is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
+        return rows[is_new]
+
+    def sorted(self) -> tuple["Geometry", Indices]:
+        """The same mesh with its vertices in coordinate order, and the new index of each old vertex.
+
+        Ties between equally close vertices or elements then do not depend on how ranks numbered them.
+        """
+        order = np.lexsort(self.vertices.T[::-1])
+        new_index = np.empty_like(order)
+        new_index[order] = np.arange(len(order))
+        return Geometry(self.vertices[order], *(new_index[e] for e in self.elements)), new_index
+
+
+def join(parts: Sequence[Geometry]) -> Geometry:
+    """One mesh with the vertices of all parts, in their order."""
+    offsets = np.cumsum([0] + [len(part.vertices) for part in parts[:-1]])
+    elements = (
+        np.concatenate([part.elements[kind] + offset for part, offset in zip(parts, offsets, strict=True)])
+        for kind in range(3)
+    )
+    return Geometry(np.concatenate([part.vertices for part in parts]), *elements)

@@ -1,0 +1,16 @@
+"""Each point takes the value of the closest vertex."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from adapter.arrays import Floats
+from adapter.mapping.geometry import Geometry
+from adapter.mapping.stencils import Stencils
+
+
+def nearest_neighbor(mesh: Geometry, points: Floats) -> Stencils:
+    """The stencils of points (n, dim)."""
+    distances, closest = KDTree(mesh.vertices).query(points)
+    stencils = Stencils.empty(len(points))
+    stencils.assign(np.arange(len(points)), closest[:, None], np.ones((len(points), 1)), distances)
+    return stencils

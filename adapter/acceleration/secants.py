@@ -56,8 +56,9 @@ class Secants:
         before = len(self)
         while len(self) > 1:
             norms = self.inputs.norms()
+            limits: Floats | float
             if settings.kind == "QR1":
-                limits = settings.limit * np.linalg.norm(norms)
+                limits = settings.limit * float(np.linalg.norm(norms))
             elif settings.kind == "QR1-absolute":
                 limits = settings.limit / weights[0]
             else:

@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-
 from adapter.config.document import Element, read_document
 from adapter.config.validation import validate
 from adapter.errors import ConfigurationError
@@ -85,5 +84,5 @@ def _write(target: Path, content: bytes) -> None:
         draft.replace(target)
     except OSError as error:
         raise ConfigurationError(
-            f"{target}: the file cannot be written ({error.strerror}).\nChoose a folder that you may write to."
+            f"{target}: the file cannot be written ({error.strerror}).\nChoose a writable folder."
         ) from None

@@ -94,6 +94,6 @@ class Controller:
 
     def _diverged(self, line: int, window: int, iteration: int) -> CouplingError:
         return CouplingError(
-            f"{self._config.path}:{line}: the coupling has diverged in window {window}, iteration {iteration}."
+            f"{self._config.path}:{line}: the coupling diverged in window {window}, iteration {iteration}."
             "\nUse IQN-ILS with a filter, relax more strongly, or shorten the windows."
         )

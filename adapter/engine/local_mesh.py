@@ -52,7 +52,7 @@ class LocalMesh:
         self._elements[corners].append(self._element_table(ids, corners))
 
     def add_quads(self, ids: ArrayLike) -> None:
-        """Append convex quadrilaterals (k, 4), corners in any order, each split along its shorter diagonal."""
+        """Append convex quads (k, 4), corners in any order, each split along its shorter diagonal."""
         quads = self._element_table(ids, 4)
         corners = np.zeros((len(quads), 4, 3))
         corners[:, :, : self._dimensions] = self.vertices[quads]
@@ -97,7 +97,7 @@ class LocalMesh:
             invalid |= ids != np.floor(ids)
         if invalid.any():
             raise CouplingError(
-                f"{self._label}: {ids[invalid][0]} is not the ID of one of this rank's {self.size} vertices.\n"
+                f"{self._label}: {ids[invalid][0]} is no ID of this rank's {self.size} vertices.\n"
                 "Use the IDs that set_mesh_vertices or get_mesh_vertex_ids_and_coordinates returned."
             )
         return ids.astype(np.int64)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from adapter.arrays import Floats
 from adapter.config.model import Configuration, Exchange, Field, Scheme
 from adapter.config.routes import write_route
 from adapter.engine.clock import Clock, Sum
@@ -159,7 +160,8 @@ class SchemeRun:
         return False
 
     def _post(self, partner: str, values: dict[str, Any]) -> None:
-        times, samples = [], []
+        times = []
+        samples: list[Floats] = []
         for exchange in self._outgoing[partner]:
             waveform = self.outboxes[exchange.field].waveform
             # After the first window, the partner has the start sample as the end of the window before.
@@ -181,8 +183,13 @@ class SchemeRun:
     def _receive(self, partner: str) -> dict[str, Any]:
         message = self._network.receive(partner, self._topic)
         arrays = iter(message.arrays)
+        size = self.settings.window_size or 0.0
+        is_short = (self.clock.length or size) < size
         for exchange, times in zip(self._incoming[partner], message.values["times"], strict=True):
             old, samples = self.received[exchange.field], [next(arrays) for _ in times]
+            if self._follows_first and not exchange.substeps and is_short and times != [0.0]:
+                # preCICE dates this sample at the end of a full window, and reads must agree with it.
+                times = [old.times[0] + size]
             has_start = times[0] == old.times[0]
             new = Waveform(times, samples, old.degree) if has_start else old.continued(times, samples)
             self.received[exchange.field] = new
@@ -190,10 +197,12 @@ class SchemeRun:
 
     def _log_window(self) -> None:
         if self._iterations_log:
-            row = {
+            row: dict[str, int] = {
                 "TimeWindow": self.clock.window,
                 "TotalIterations": self._total_iterations,
                 "Iterations": self.iteration,
                 "Convergence": int(self.iteration != self.settings.max_iterations),
             }
-            self._iterations_log.add(row | (self._controller.log_columns if self._controller else {}))
+            if self._controller:
+                row |= self._controller.log_columns
+            self._iterations_log.add(row)

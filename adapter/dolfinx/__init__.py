@@ -1,0 +1,9 @@
+"""DOLFINx Functions in and out of a coupling, on the embedded engine or on preCICE."""
+
+from mpi4py import MPI  # noqa: F401  (MPI must be initialised before DOLFINx loads)
+
+from adapter.dolfinx.clock import Step
+from adapter.dolfinx.coupling import Adapter
+from adapter.dolfinx.mesh import CouplingMesh
+
+__all__ = ["Adapter", "CouplingMesh", "Step"]

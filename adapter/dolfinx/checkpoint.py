@@ -1,0 +1,56 @@
+"""Copies of a solver's state, restored in place."""
+
+from typing import Any
+
+import numpy as np
+from dolfinx import fem, la
+
+from adapter.errors import CouplingError
+
+
+class Checkpoint:
+    """Holds one copy of each registered object. Ghost values are copied too, so no call communicates."""
+
+    def __init__(self) -> None:
+        self._entries: dict[int, tuple[Any, np.ndarray]] = {}
+
+    def add(self, item: Any) -> None:
+        """Register an object, or each of a list or tuple of them, and save its present values."""
+        if isinstance(item, list | tuple):
+            for part in item:
+                self.add(part)
+        elif id(item) not in self._entries:
+            self._entries[id(item)] = item, _values_of(item).copy()
+
+    def save(self) -> None:
+        for item, copy in self._entries.values():
+            np.copyto(copy, _values_of(item))
+
+    def restore(self) -> None:
+        for item, copy in self._entries.values():
+            np.copyto(_values_of(item), copy)
+
+
+def is_petsc_vector(item: object) -> bool:
+    """Tells without importing petsc4py, which DOLFINx does not require."""
+    return hasattr(item, "localForm")
+
+
+def _values_of(item: Any) -> np.ndarray:
+    """A writable view. It is taken anew each time, which tells PETSc that its cached norms are stale."""
+    if isinstance(item, np.ndarray) and item.flags.writeable:
+        return item
+    if isinstance(item, fem.Function):
+        return item.x.array
+    if isinstance(item, fem.Constant):
+        return item.value
+    if isinstance(item, la.Vector):
+        return item.array
+    if is_petsc_vector(item):
+        with item.localForm() as ghosted:
+            return (ghosted or item).array
+    kind = "read-only array" if isinstance(item, np.ndarray) else type(item).__name__
+    raise CouplingError(
+        f"checkpoint() cannot restore a {kind} in place.\n"
+        "Pass Functions, Constants, vectors or writable NumPy arrays; keep a number in a Constant or an array."
+    )

@@ -1,0 +1,59 @@
+"""Checks of the cells at their quadrature points, and the places that error messages name."""
+
+import basix
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from participants.common.errors import InputError, SolverError
+from participants.common.geometry.body import Floats
+
+QUADRATURE_DEGREE = 4
+"""27 points in a hexahedron, the fewest that leave a quadratic displacement no mode without energy."""
+
+
+def reference_volume(mesh: dolfinx.mesh.Mesh) -> float:
+    """The volume at rest in cm3. Raises if the mesh cannot be used. Collective."""
+    if mesh.topology.cell_name() not in ("hexahedron", "tetrahedron"):
+        raise InputError(
+            f"The mechanics cannot use {mesh.topology.cell_name()} cells.\nUse hexahedra or tetrahedra."
+        )
+    _, weights = basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)
+    determinants = np.linalg.det(np.moveaxis(_geometry(mesh)[1:], 0, -1))
+    volumes = determinants @ weights
+    # DOLFINx allows either handedness, so only a change of sign within a cell is a fault.
+    least, place = _lowest(mesh, determinants * np.sign(volumes)[:, None])
+    if least <= 0:
+        raise SolverError(
+            f"A cell of the mechanics mesh is inverted at rest, near {place} cm.\n"
+            "Mend the geometry there, or try other mechanics.cells."
+        )
+    return float(mesh.comm.allreduce(np.abs(volumes).sum()))
+
+
+def lowest(mesh: dolfinx.mesh.Mesh, expression: ufl.core.expr.Expr) -> tuple[float, str]:
+    """The least value of a scalar at the quadrature points, and where that is at rest. Collective."""
+    points, _ = basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)
+    cells = np.arange(mesh.topology.index_map(3).size_local, dtype=np.int32)
+    return _lowest(mesh, fem.Expression(expression, points).eval(mesh, cells))
+
+
+def lowest_at(mesh: dolfinx.mesh.Mesh, values: Floats, points: Floats) -> tuple[float, str]:
+    """The least of all ranks' values, with NaN as minus infinity, and its point as text. Collective."""
+    values = np.where(np.isnan(values), -np.inf, values).ravel()
+    own = [(float(values.min()), points.reshape(-1, 3)[values.argmin()].tolist())] if len(values) else []
+    value, point = min(mesh.comm.allreduce(own))
+    return value, f"({', '.join(f'{x:.3g}' for x in point)})"
+
+
+def _lowest(mesh: dolfinx.mesh.Mesh, values: Floats) -> tuple[float, str]:
+    return lowest_at(mesh, values, _geometry(mesh)[0])
+
+
+def _geometry(mesh: dolfinx.mesh.Mesh) -> Floats:
+    """(4, owned cells, points, 3) the position and its three reference derivatives."""
+    points, _ = basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)
+    shapes = mesh.ufl_domain().ufl_coordinate_element().basix_element.tabulate(1, points)[..., 0]
+    nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][: mesh.topology.index_map(3).size_local]]
+    return shapes[:, None] @ nodes

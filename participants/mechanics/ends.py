@@ -1,0 +1,78 @@
+"""The muscle's two ends: where they are, and which of their unknowns are held."""
+
+import dolfinx
+import numpy as np
+from dolfinx import fem
+
+from participants.common.errors import InputError
+from participants.common.geometry.body import Floats, Indices
+
+_OBLIQUE = np.array([1.0, 0.7548776662466927, 0.5698402909980532])
+"""Breaks ties between nodes of a symmetric end in the same way on any number of ranks."""
+
+
+class Ends:
+    """Displacements are solved for in `frame`, whose third axis runs from the start's centre to the end's.
+
+    Holding or moving an end along the muscle is then a condition on one component. Construction is collective.
+    """
+
+    def __init__(self, space: fem.FunctionSpace, facets: tuple[Indices, Indices], sliding: bool) -> None:
+        """`space` is the displacement's; `facets` are local indices of the start's and the end's facets."""
+        mesh = space.mesh
+        mesh.topology.create_connectivity(2, 3)
+        sides = [np.unique(np.asarray(side, dtype=np.int32)) for side in facets]
+        (start_area, start), (end_area, end) = (_area_and_centre(mesh, side) for side in sides)
+        self.area = (start_area + end_area) / 2
+        """In cm2."""
+        length = np.linalg.norm(end - start)
+        if length < 1e-6 * np.sqrt(self.area):
+            raise InputError("The muscle's two ends have the same centre.\nGive the facets of opposite ends.")
+        axis = (end - start) / length
+
+        start_nodes, end_nodes = (fem.locate_dofs_topological(space, 2, side) for side in sides)
+        points = space.tabulate_dof_coordinates()[start_nodes]
+        candidates = np.concatenate(mesh.comm.allgather(points))
+        pivot = candidates[np.linalg.norm(candidates - start - 1e-6 * length * _OBLIQUE, axis=1).argmin()]
+        arms = candidates - pivot - np.outer((candidates - pivot) @ axis, axis)
+        outermost = (np.linalg.norm(arms, axis=1) + 1e-6 * arms @ _OBLIQUE).argmax()
+        across = arms[outermost] / np.linalg.norm(arms[outermost])
+        self.frame: Floats = np.array([across, np.cross(axis, across), axis])
+        """(3, 3) with the axes as rows."""
+
+        def node_at(point: Floats) -> Indices:
+            return start_nodes[np.linalg.norm(points - point, axis=1) < 1e-9 * length]
+
+        nodes = np.concatenate([start_nodes, end_nodes])
+        if sliding:
+            # Three more conditions stop the drift and the spin about the axis. They carry no force.
+            centre, rim = node_at(pivot), node_at(candidates[outermost])
+            held = [3 * nodes + 2, 3 * centre, 3 * centre + 1, 3 * rim + 1]
+        else:
+            held = [3 * nodes, 3 * nodes + 1, 3 * nodes + 2]
+        self.held: Indices = np.unique(np.concatenate(held))
+        """The local entries of a displacement that stay zero, ghosts included."""
+        self.pulled: Indices = 3 * end_nodes[end_nodes < space.dofmap.index_map.size_local] + 2
+        """The owned entries whose reactions add up to the tendon force."""
+
+
+def _area_and_centre(mesh: dolfinx.mesh.Mesh, facets: Indices) -> tuple[float, Floats]:
+    owned = facets[facets < mesh.topology.index_map(2).size_local]
+    moments = np.zeros(4)
+    if len(owned):
+        corners = mesh.geometry.x[dolfinx.mesh.entities_to_geometry(mesh, 2, owned)]
+        if mesh.topology.cell_name() == "hexahedron":
+            # Both ways of halving a quadrilateral, so that the order of its corners does not matter.
+            triangles, weight = (
+                corners[:, [[0, 1, 3], [0, 3, 2], [0, 1, 2], [1, 3, 2]]].reshape(-1, 3, 3),
+                0.25,
+            )
+        else:
+            triangles, weight = corners[:, :3], 0.5
+        a, b, c = triangles.transpose(1, 0, 2)
+        areas = weight * np.linalg.norm(np.cross(b - a, c - a), axis=1)
+        moments = np.append(areas.sum(), areas @ (a + b + c) / 3)
+    moments = mesh.comm.allreduce(moments)
+    if moments[0] == 0:
+        raise InputError("An end of the muscle has no facets.\nGive the boundary facets of both ends.")
+    return float(moments[0]), moments[1:] / moments[0]

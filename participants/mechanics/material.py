@@ -1,0 +1,53 @@
+"""Incompressible, transversely isotropic Mooney-Rivlin muscle with an active fibre stress."""
+
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from participants.common.settings.mechanics import MechanicsSettings
+
+_BULK_TO_SHEAR = 5.0
+"""The pressure keeps the volume only on average around each vertex. This multiple of the shear modulus
+resists what is left, and is too small to lock the elements."""
+
+
+class Material:
+    """Stresses are in N/cm2. All constants enter the forms as `Constant`s, so no value recompiles them."""
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh, settings: MechanicsSettings) -> None:
+        def constant(value: float) -> fem.Constant:
+            return fem.Constant(mesh, np.float64(value))
+
+        self.shear_modulus = 2 * (settings.c1 + settings.c2)
+        self._c1, self._c2 = constant(settings.c1), constant(settings.c2)
+        self._b, self._d = constant(settings.fibre_stiffness), constant(settings.fibre_exponent)
+        self._kappa = constant(_BULK_TO_SHEAR * self.shear_modulus)
+        self._max_stress, self._optimal_stretch = (
+            constant(settings.max_stress),
+            constant(settings.optimal_stretch),
+        )
+        # A parabola of no curvature is the factor 1 at every stretch.
+        self._curvature = constant(1 / 0.4**2 if settings.force_length else 0.0)
+
+    def stress(self, F: Expr, p: Expr, a0: Expr, gamma: Expr) -> Expr:
+        """The first Piola-Kirchhoff stress at a deformation gradient, pressure, unit fibre and activation."""
+        F = ufl.variable(F)
+        return ufl.diff(self._energy(F, p, a0), F) + self._active_stress(F, a0, gamma)
+
+    def _energy(self, F: Expr, p: Expr, a0: Expr) -> Expr:
+        c1, c2, b, d, kappa = self._c1, self._c2, self._b, self._d, self._kappa
+        J, cofactor = ufl.det(F), ufl.cofac(F)
+        I1 = J ** (-2 / 3) * ufl.inner(F, F)
+        I2 = J ** (-4 / 3) * ufl.inner(cofactor, cofactor)
+        lam = J ** (-1 / 3) * ufl.sqrt(ufl.dot(F * a0, F * a0))
+        matrix = c1 * (I1 - 3) + c2 * (I2 - 3)
+        fibres = b / d * (ufl.exp(d * ufl.ln(lam)) - 1) - b * ufl.ln(lam)
+        return matrix + fibres - p * (J - 1) + kappa / 2 * ufl.ln(J) ** 2
+
+    def _active_stress(self, F: Expr, a0: Expr, gamma: Expr) -> Expr:
+        a = F * a0
+        lam = ufl.sqrt(ufl.dot(a, a))
+        force_length = ufl.max_value(1 - self._curvature * (lam / self._optimal_stretch - 1) ** 2, 0)
+        return self._max_stress * force_length * gamma * ufl.outer(a / lam, a0)

@@ -1,0 +1,74 @@
+"""All that a run needs of a model. It is cached, so that later runs need not load Myokit."""
+
+import json
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from participants.common.errors import InputError
+from participants.common.native import cache_folder, digest, write_atomically
+from participants.common.settings.membrane import MembraneSettings
+
+_PACKAGE = Path(__file__).parent
+_MAX_BYTES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Description:
+    source: str
+    """The kernel, in C."""
+    state_names: list[str]
+    initial: list[float]
+    has_stress: bool
+    warnings: list[str]
+
+
+def describe(settings: MembraneSettings) -> Description:
+    """Translate the model, or take the translation from the cache."""
+    model = settings.model
+    content = _read(model if isinstance(model, Path) else _PACKAGE / "models" / f"{model}.mmt")
+    generator = [path.read_bytes() for path in sorted([*_PACKAGE.glob("*.py"), *_PACKAGE.glob("c/*.h")])]
+    key = digest(content, repr(settings.model_dump(exclude={"substeps"})), version("myokit"), *generator)
+    path = cache_folder() / f"{key}.json"
+    try:
+        return Description(**json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        pass  # Absent or damaged.
+    description = _translate(settings, content)
+    write_atomically(path, json.dumps(asdict(description)).encode())
+    return description
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: the file cannot be read ({error.strerror}).\nCheck its path and its permissions."
+        ) from None
+    if len(content) > _MAX_BYTES:
+        raise InputError(
+            f"{path}: the file is larger than the limit of {_MAX_BYTES:,} bytes.\n"
+            "Check that it is a membrane model in CellML."
+        )
+    return content
+
+
+def _translate(settings: MembraneSettings, content: bytes) -> Description:
+    # These load Myokit, which takes longer than all else that a cached model needs.
+    from participants.electrophysiology.membrane.cellml import read_cellml
+    from participants.electrophysiology.membrane.codegen import generate
+    from participants.electrophysiology.membrane.document import read_built_in
+    from participants.electrophysiology.membrane.translation import translate
+
+    read = read_cellml if isinstance(settings.model, Path) else read_built_in
+    document = read(str(settings.model), content)
+    system = translate(document, settings)
+    return Description(
+        source=generate(system, settings.method),
+        state_names=list(system.state_names),
+        initial=list(system.initial),
+        has_stress=system.stress is not None,
+        warnings=document.warnings,
+    )

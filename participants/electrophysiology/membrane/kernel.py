@@ -1,0 +1,55 @@
+"""Calls a model's compiled code."""
+
+import ctypes
+
+import numpy as np
+from numpy.typing import NDArray
+
+from participants.common.native import load_library
+
+Array = NDArray[np.float64]
+
+# Without contraction, vector and scalar code round alike.
+FLAGS = ("-ffp-contract=off",)
+
+
+class Kernel:
+    """The library of one model and method."""
+
+    def __init__(self, source: str) -> None:
+        library = load_library(source, FLAGS)
+        self.step, self.stress = library.membrane_step, library.membrane_stress
+        self.step.argtypes = [ctypes.c_int64, *[ctypes.c_void_p] * 6, ctypes.c_double, ctypes.c_double]
+        self.step.restype = ctypes.c_int
+        self.stress.argtypes = [ctypes.c_int64, *[ctypes.c_void_p] * 5]
+        self.stress.restype = None
+
+
+class Batch:
+    """The arrays that a kernel works on. They change in place only, since it keeps their addresses."""
+
+    def __init__(self, kernel: Kernel, initial: Array, sizes: NDArray[np.int64], parameters: Array) -> None:
+        """`initial` is (states,), `sizes` is (units,) and `parameters` is (units, parameters)."""
+        self._kernel = kernel
+        self._offsets = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+        self._parameters = np.array(parameters, dtype=np.float64, order="C")
+        self.size = int(self._offsets[-1])
+        self.state = np.repeat(initial[:, None], self.size, axis=1)
+        self.stretch = np.ones(self.size)
+        arrays = (self._offsets, self._parameters, self.state, self.stretch)
+        self._arguments = (len(sizes), *(array.ctypes.data for array in arrays))
+
+    def step(self, t: float, dt: float, substeps: NDArray[np.int64], stimulus: Array | None = None) -> bool:
+        """`substeps` is (units,) and contiguous. Returns whether all states are still finite."""
+        address = None
+        if stimulus is not None:
+            stimulus = np.ascontiguousarray(stimulus, dtype=np.float64)
+            if stimulus.shape != (self.size,):
+                raise ValueError(f"the stimulus has the shape {stimulus.shape}, not ({self.size},)")
+            address = stimulus.ctypes.data
+        return bool(self._kernel.step(*self._arguments, address, substeps.ctypes.data, t, dt))
+
+    def stress(self) -> Array:
+        result = np.empty(self.size)
+        self._kernel.stress(*self._arguments, result.ctypes.data)
+        return result

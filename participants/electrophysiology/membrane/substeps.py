@@ -1,0 +1,52 @@
+"""Finds the longest step that a model can take, from trial action potentials."""
+
+import numpy as np
+
+from participants.common.errors import SettingError
+from participants.electrophysiology.membrane.kernel import Array, Batch
+from participants.electrophysiology.membrane.model import MembraneModel
+
+_RAISES = np.array([95.0, 125.0])  # mV above rest, one trial cell each
+_INTERVAL = 0.125  # ms between the samples of a trial
+_SAMPLES = 80
+_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
+_TOLERANCE = 0.02
+# A run takes shorter steps than the trial that passed, as tissue may drive a cell a little harder.
+_SAFETY = 0.8
+
+
+def longest_step(model: MembraneModel, parameters: Array) -> float:
+    """In ms, for cells with the given (parameters,). It depends on nothing else, such as the rank."""
+    traces: dict[int, Array | None] = {}
+    for count in _COUNTS:
+        for needed in (count, 2 * count):
+            if needed not in traces:
+                traces[needed] = _trial(model, parameters, needed)
+        coarse, fine = traces[count], traces[2 * count]
+        if coarse is not None and fine is not None and _agree(coarse, fine):
+            return _SAFETY * _INTERVAL / count
+    raise SettingError(
+        "membrane.substeps",
+        f"a trial action potential of {model.settings.model} does not converge, even with steps of "
+        f"{_INTERVAL / _COUNTS[-1]:.1g} ms.\nCheck the model and its constants, or give a number of substeps.",
+    )
+
+
+def _trial(model: MembraneModel, parameters: Array, count: int) -> Array | None:
+    """The (samples, states, cells) trace with `count` steps between samples, or None if it blows up."""
+    cells = Batch(model.kernel, model.initial_state, np.array([_RAISES.size]), parameters[None])
+    cells.state[0] += _RAISES
+    substeps = np.array([count], dtype=np.int64)
+    trace = np.empty((_SAMPLES, *cells.state.shape))
+    for sample in range(_SAMPLES):
+        if not cells.step(sample * _INTERVAL, _INTERVAL, substeps):
+            return None
+        trace[sample] = cells.state
+    return trace
+
+
+def _agree(coarse: Array, fine: Array) -> bool:
+    """Whether each state's mean difference is small against the range that the state covers."""
+    scale = np.ptp(fine, axis=0) + 1e-6 * np.abs(fine).max(axis=0) + 1e-12
+    with np.errstate(over="ignore"):
+        return bool(np.all(np.abs(coarse - fine).mean(axis=0) <= _TOLERANCE * scale))

@@ -1,9 +1,11 @@
 """What all sections of case.toml have in common."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic_core import PydanticCustomError
 
 
 class Section(BaseModel):
@@ -13,12 +15,25 @@ class Section(BaseModel):
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
+    def refuse(self, keys: Iterable[str], reason: str) -> None:
+        """Raise if the user set one of `keys`, which would have no effect for the given reason."""
+        for key in keys:
+            if key in self.model_fields_set:
+                raise PydanticCustomError(
+                    "no_effect", "has no effect {reason}.\nRemove it.", {"key": key, "reason": reason}
+                )
+
+
+class TypedText(str):
+    """Text from the command line, where a path is relative to the working folder and not to the case."""
+
 
 def existing_file(value: Any, info: ValidationInfo) -> Path:
     """Resolve a path against the folder in the validation context: the case's, or else the working one."""
     if not isinstance(value, str | Path):
         raise ValueError("expected a file's path in quotes")
-    path = (info.context or {}).get("folder", Path.cwd()) / Path(value).expanduser()
+    folder = Path.cwd() if isinstance(value, TypedText) or not info.context else info.context["folder"]
+    path = folder / Path(value).expanduser()
     if not path.is_file():
         raise ValueError(f"there is no file {path.resolve()}")
     return path.resolve()
@@ -29,3 +44,6 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
+Point = Annotated[list[float], Field(min_length=3, max_length=3)]
+FractionPair = Annotated[list[Fraction], Field(min_length=2, max_length=2)]
+PositivePair = Annotated[list[Positive], Field(min_length=2, max_length=2)]

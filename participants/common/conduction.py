@@ -1,0 +1,69 @@
+"""Matrices of -div(sigma grad u) with insulated boundaries."""
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from petsc4py import PETSc
+from ufl import dot, grad
+
+from participants.common.distributed import DistributedBody
+from participants.common.geometry.body import Floats, Region
+from participants.common.settings.tissue import FatSettings
+
+
+def measure(domain: DistributedBody) -> ufl.Measure:
+    """Two Gauss points in each direction, which keeps clear of cell corners that are nearly flat."""
+    return ufl.Measure("dx", domain.mesh, metadata={"quadrature_degree": 3})
+
+
+def conduction_form(
+    domain: DistributedBody, fibres: Floats, along: Floats, across: Floats, weight: fem.Function
+) -> fem.Form:
+    """The bilinear form for conductivities along and across the fibres, times a nodal weight.
+
+    `fibres` is (nodes, 3); `along` and `across` are (columns,), in mS/cm.
+    """
+    u, v = ufl.TrialFunction(domain.space), ufl.TestFunction(domain.space)
+    direction = domain.function(fibres)
+    a = direction / ufl.sqrt(dot(direction, direction))
+    sigma_l, sigma_t = domain.column_function(along), domain.column_function(across)
+    flux = sigma_t * grad(u) + (sigma_l - sigma_t) * dot(a, grad(u)) * a
+    return fem.form(weight * dot(flux, grad(v)) * measure(domain))
+
+
+def conduction_matrix(
+    domain: DistributedBody, along: Floats, across: Floats, fibres: Floats | None = None
+) -> PETSc.Mat:
+    """The matrix for (columns,) conductivities along and across the fibres. Collective.
+
+    Conduction along the body's lines is lumped onto them, as in the muscle's cables. Only where the
+    muscle's (nodes, 3) `fibres` are given is the muscle integrated over its cells alone.
+    """
+    body = domain.body
+    tangents, one = body.tangents.reshape(-1, 3), domain.function(np.ones(len(body.points)))
+    in_cells = np.zeros(len(along), dtype=bool) if fibres is None else body.regions == Region.MUSCLE
+    matrix = domain.assemble(conduction_form(domain, tangents, 0 * along, across * ~in_cells, one))
+    if fibres is not None:
+        form = conduction_form(domain, fibres, along * in_cells, across * in_cells, one)
+        matrix.axpy(1.0, domain.assemble(form), PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+    conductances = body.segment_volumes(along * ~in_cells) / body.segment_lengths**2
+    add_cables(matrix, domain, conductances[domain.lines])
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return matrix
+
+
+def add_cables(matrix: PETSc.Mat, domain: DistributedBody, conductances: Floats) -> None:
+    """Join the neighbouring nodes of this rank's lines by (lines, layers - 1) conductances in mS."""
+    nodes = domain.body.nodes_of(domain.lines)
+    first, second, g = nodes[:, :-1].ravel(), nodes[:, 1:].ravel(), conductances.ravel()
+    rows, columns = (
+        np.concatenate([first, second, first, second]),
+        np.concatenate([first, second, second, first]),
+    )
+    cables = domain.matrix(rows, columns, np.concatenate([g, g, -g, -g]))
+    matrix.axpy(1.0, cables, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+
+
+def by_region(domain: DistributedBody, muscle: float, fat: FatSettings) -> Floats:
+    """(columns,) the muscle's given conductivity, and those of fat and skin."""
+    return np.array([muscle, fat.sigma, fat.skin_sigma])[domain.body.regions]

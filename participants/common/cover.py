@@ -1,0 +1,51 @@
+"""The fat and skin as a passive conductor whose potential is given on the muscle."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from participants.common.conduction import by_region, conduction_matrix
+from participants.common.dirichlet import DirichletProblem
+from participants.common.distributed import DistributedBody
+from participants.common.geometry.anatomy import Anatomy
+from participants.common.geometry.body import Floats
+from participants.common.linear.solver import Role
+from participants.common.settings.tissue import FatSettings
+
+_ROLE = Role("the fat", "fat.solver", tolerance=1e-6, precision="double")
+
+
+class Cover:
+    """div(sigma grad phi_b) = 0, with insulated outer faces. All methods are collective."""
+
+    def __init__(self, anatomy: Anatomy, settings: FatSettings, comm: MPI.Intracomm) -> None:
+        body, lines = anatomy.cover
+        self.domain = DistributedBody(body, comm)
+        self.nodes_in_whole = anatomy.whole.nodes_of(lines).ravel()
+        """The number in the whole anatomy of each node."""
+        self.interface = body.nodes_of(np.flatnonzero(np.isin(lines, anatomy.interface))).ravel()
+        """The nodes on the muscle."""
+        sigma = by_region(self.domain, 0.0, settings)
+        matrix = conduction_matrix(self.domain, sigma, sigma)
+        self.problem = DirichletProblem(self.domain, matrix, self.interface, settings.solver, _ROLE)
+        self.potential = self.domain.vector()
+        """In mV. Set its entries on the interface before `solve`."""
+        self.current = self.domain.vector()
+        """What flows into the muscle at each node of the interface, in uA."""
+
+    def solve(self) -> None:
+        self.problem.solve(self.potential)
+        self.problem.inflow(self.current)
+        self.current.scale(-1.0)
+
+    def onto_interface(self, weights: Floats) -> Floats:
+        """Weights on the muscle's nodes that give the same sum over any solution as `weights` do on the
+        whole anatomy's. By reciprocity, they are the shares in which such a load leaves the fat."""
+        load, adjoint, inflow = (self.domain.vector() for _ in range(3))
+        load.array[:] = weights[self.nodes_in_whole[self.domain.nodes]]
+        self.problem.solve(adjoint, load)
+        self.problem.inflow(inflow)
+        moved = weights.copy()
+        moved[np.delete(self.nodes_in_whole, self.interface)] = 0
+        moved[self.nodes_in_whole] -= self.domain.gather(inflow.array_r)
+        return moved

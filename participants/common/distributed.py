@@ -1,0 +1,153 @@
+"""A body spread over the ranks: its DOLFINx mesh, and vectors and matrices that keep each line whole."""
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+from petsc4py import PETSc
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from participants.common.geometry.body import Body, Floats, Indices
+
+
+class DistributedBody:
+    """Each rank owns whole lines, so that a fibre is solved without communication.
+
+    DOLFINx numbers and assigns the nodes in its own way. It assembles the forms and holds the Functions
+    that are coupled; the solvers work in the numbering here. All methods are collective.
+    """
+
+    def __init__(self, body: Body, comm: MPI.Intracomm) -> None:
+        self.body, self.comm = body, comm
+        owners = _bisect(body.lines[:, body.layers // 2], comm.size)
+        order = body.nodes_of(np.argsort(owners, kind="stable")).ravel()
+        self.lines = np.flatnonzero(owners == comm.rank)
+        """The lines of this rank."""
+        self.nodes = body.nodes_of(self.lines).ravel()
+        """The node of each local entry of a vector."""
+        self.rows = np.argsort(order).astype(PETSc.IntType)
+        """The global entry of each node."""
+        self._order, self._counts = order, np.bincount(owners, minlength=comm.size) * body.layers
+
+        self.mesh, self.columns = _create_mesh(body, comm, owners[body.quads[:, 0]])
+        """The mesh, and the body's column of each local cell."""
+        self.space = fem.functionspace(self.mesh, ("Lagrange", 1))
+        dof_map = self.space.dofmap.index_map
+        self._vertex_nodes = np.asarray(self.mesh.geometry.input_global_indices)
+        self.dof_nodes = np.empty(dof_map.size_local + dof_map.num_ghosts, dtype=np.int64)
+        """The node of each local degree of freedom of `space`, ghosts included."""
+        self.dof_nodes[self.space.dofmap.list] = self._vertex_nodes[self.mesh.geometry.dofmaps[0]]
+
+        owned = self.rows[self.dof_nodes[: dof_map.size_local]]
+        self._owned_dofs = PETSc.Vec().createMPI((len(owned), None), comm=comm)
+        self._scatter = PETSc.Scatter().create(
+            self.vector(), PETSc.IS().createGeneral(owned, comm=comm), self._owned_dofs, None
+        )
+
+    def vector(self) -> PETSc.Vec:
+        vector = PETSc.Vec().createMPI((len(self.nodes), len(self.rows)), comm=self.comm)
+        vector.zeroEntries()
+        return vector
+
+    def matrix(self, rows: Indices, columns: Indices, values: Floats) -> PETSc.Mat:
+        """The sum of all ranks' entries, which are given by node."""
+        size = (len(self.nodes), len(self.rows))
+        matrix = PETSc.Mat().create(self.comm)
+        matrix.setSizes((size, size))
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(self.rows[rows], self.rows[columns])
+        matrix.setValuesCOO(values)
+        return matrix.duplicate(copy=True)  # without the index arrays that insertion by triplets keeps
+
+    def assemble(self, form: fem.Form) -> PETSc.Mat:
+        """The matrix of a bilinear form on `space`."""
+        # Columns past the local degrees of freedom only make room for what other ranks would send.
+        local = fem.assemble_matrix(form).to_scipy(ghosted=True)[:, : len(self.dof_nodes)].tocoo()
+        return self.matrix(self.dof_nodes[local.row], self.dof_nodes[local.col], local.data)
+
+    def function(self, values: Floats) -> fem.Function:
+        """A Function with the given (nodes,) or (nodes, 3) values of the whole body."""
+        space = self.space if values.ndim == 1 else fem.functionspace(self.mesh, ("Lagrange", 1, (3,)))
+        function = fem.Function(space)
+        vertices = self._vertex_nodes[self.mesh.geometry.dofmaps[0]]
+        function.x.array.reshape(-1, *values.shape[1:])[space.dofmap.list] = values[vertices]
+        return function
+
+    def nodal_values(self, function: fem.Function) -> Floats:
+        """The inverse of `function`: the whole body's values, on every rank."""
+        dofmap = function.function_space.dofmap
+        nodes = np.empty(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, dtype=np.int64)
+        nodes[dofmap.list] = self._vertex_nodes[self.mesh.geometry.dofmaps[0]]
+        owned, values = slice(dofmap.index_map.size_local), np.zeros((len(self.rows), *function.ufl_shape))
+        values[nodes[owned]] = function.x.array.reshape(-1, *function.ufl_shape)[owned]
+        self.comm.Allreduce(MPI.IN_PLACE, values)
+        return values
+
+    def column_function(self, values: Floats) -> fem.Function:
+        """A piecewise constant Function with one value for each column of the body."""
+        function = fem.Function(fem.functionspace(self.mesh, ("DG", 0)))
+        function.x.array[function.function_space.dofmap.list[:, 0]] = values[self.columns]
+        return function
+
+    def to_function(self, vector: PETSc.Vec, function: fem.Function) -> None:
+        self._scatter.scatter(vector, self._owned_dofs)
+        function.x.array[: self._owned_dofs.local_size] = self._owned_dofs.array_r
+        function.x.scatter_forward()
+
+    def from_function(self, function: fem.Function, vector: PETSc.Vec) -> None:
+        self._owned_dofs.array[:] = function.x.array[: self._owned_dofs.local_size]
+        self._scatter.scatter(self._owned_dofs, vector, mode=PETSc.ScatterMode.REVERSE)
+
+    def gather(self, local: Floats) -> Floats:
+        """The values of all nodes, on every rank, from those of `nodes`."""
+        by_rank = np.empty(len(self.rows))
+        self.comm.Allgatherv(np.ascontiguousarray(local, dtype=float), (by_rank, self._counts))
+        return by_rank[self.rows]
+
+    def facets_within(self, nodes: Indices) -> Indices:
+        """The local boundary facets whose vertices are all among `nodes`."""
+        topology = self.mesh.topology
+        topology.create_connectivity(2, 3)
+        facets = dolfinx.mesh.exterior_facet_indices(topology)
+        vertices = self._vertex_nodes[dolfinx.mesh.entities_to_geometry(self.mesh, 2, facets)]
+        return facets[np.isin(vertices, nodes).all(axis=1)]
+
+    def layer_order(self) -> Indices:
+        """A sort key for each local node that numbers the body layer by layer, with a narrow band."""
+        quads, count = self.body.quads, len(self.body.lines)
+        pairs = np.repeat(quads, 4, axis=1).ravel(), np.tile(quads, 4).ravel()
+        order = reverse_cuthill_mckee(sparse.csr_matrix((np.ones(len(pairs[0])), pairs)), True)
+        place = min(np.argsort(order), np.arange(count), key=lambda p: np.ptp(p[quads], axis=1).max())
+        line, layer = np.divmod(self.nodes, self.body.layers)
+        return layer * count + place[line]
+
+
+def _bisect(points: Floats, parts: int) -> Indices:
+    """Split points into parts of equal size, by cutting across the widest direction again and again."""
+    owners = np.zeros(len(points), dtype=np.int64)
+    if parts > 1 and len(points):
+        order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+        half = parts // 2
+        first, second = np.split(order, [len(points) * half // parts])
+        owners[first] = _bisect(points[first], half)
+        owners[second] = half + _bisect(points[second], parts - half)
+    return owners
+
+
+def _create_mesh(body: Body, comm: MPI.Intracomm, owners: Indices) -> tuple[dolfinx.mesh.Mesh, Indices]:
+    """The mesh, with each column of cells on the given rank, and the column of each local cell."""
+    cells = body.cells_of(body.quads[owners == comm.rank])
+    per_column, cells = cells.shape[1], cells.reshape(-1, cells.shape[2])
+
+    def keep_in_place(*_: object) -> object:
+        return dolfinx.graph.adjacencylist(np.full((len(cells), 1), comm.rank, dtype=np.int32))._cpp_object
+
+    element = ufl.Mesh(basix.ufl.element("Lagrange", body.cell_type, 1, shape=(3,)))
+    points = np.array_split(body.points, comm.size)[comm.rank]
+    mesh = dolfinx.mesh.create_mesh(comm, cells, element, points, keep_in_place if comm.size > 1 else None)
+    columns = np.argsort(owners, kind="stable")[mesh.topology.original_cell_index // per_column]
+    return mesh, columns

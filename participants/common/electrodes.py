@@ -1,0 +1,174 @@
+"""Electrodes on the skin, and the channels that a montage makes of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from participants.common.errors import SettingError
+from participants.common.geometry.anatomy import Anatomy
+from participants.common.geometry.body import Floats
+from participants.common.geometry.muscle import format_point
+from participants.common.settings.recording import ElectrodeSettings
+from participants.common.tables import read_table
+
+MAX_ELECTRODES = 10_000
+_USUAL_SPACING = 0.5
+_FARTHEST = 1.0
+"""How far from the skin, in cm, a given position may lie."""
+_STENCILS = {"monopolar": [1.0], "single-differential": [-1.0, 1.0], "double-differential": [1.0, -2.0, 1.0]}
+_SUFFIXES = {"monopolar": "", "single-differential": "_sd", "double-differential": "_dd"}
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Named linear functions of the potential."""
+
+    names: list[str]
+    weights: sparse.csr_array
+    """(channels, nodes) over the nodes of the whole anatomy."""
+    positions: Floats
+    """(channels, 3) the mean position of each channel's electrodes, in cm."""
+
+
+def place_electrodes(anatomy: Anatomy, settings: ElectrodeSettings) -> Channels:
+    """The channels of emg.csv, row after row. A differential one is named after its first electrode."""
+    skin = _Skin(anatomy)
+    names, places = _listed(skin, settings) if settings.positions else _grid(skin, settings)
+    rows, columns = names.shape
+    discs = [skin.disc(place, settings.diameter / 2) for place in places.reshape(-1, 2)]
+    stencil = _STENCILS[settings.montage]
+    if rows < len(stencil):
+        raise SettingError(
+            "electrodes.montage", f"it needs {len(stencil)} electrodes in a column.\nAdd more rows."
+        )
+    count = (rows - len(stencil) + 1) * columns
+    montage = sparse.diags_array(
+        stencil, offsets=columns * np.arange(len(stencil)), shape=(count, names.size)
+    )
+    centres = skin.weights(places.reshape(-1, 2)) @ anatomy.whole.points
+    return Channels(
+        [name + _SUFFIXES[settings.montage] for name in names.ravel()[:count]],
+        sparse.csr_array(montage @ sparse.vstack(discs)),
+        montage.astype(bool) @ centres / len(stencil),
+    )
+
+
+class _Skin:
+    """The outer surface as a rectangular grid of nodes. A place on it is (across, along) in node steps."""
+
+    def __init__(self, anatomy: Anatomy) -> None:
+        self._nodes = anatomy.whole.nodes_of(anatomy.skin)
+        self._node_count = len(anatomy.whole.points)
+        self.points = anatomy.whole.points[self._nodes]
+        self.last = np.array(self._nodes.shape) - 1
+
+    def weights(self, places: Floats) -> sparse.csr_array:
+        """(places, nodes) bilinear interpolation."""
+        nodes, weights = self._corners(places)
+        rows = np.repeat(np.arange(len(places)), 4)
+        flat = self._nodes[nodes].ravel()
+        return sparse.csr_array((weights.ravel(), (rows, flat)), shape=(len(places), self._node_count))
+
+    def position(self, places: Floats) -> Floats:
+        nodes, weights = self._corners(places)
+        return np.einsum("pc,pcx->px", weights, self.points[nodes])
+
+    def arcs(self, axis: int, other: float) -> Floats:
+        """The distance of each node along one axis from the skin's edge, at a place on the other axis."""
+        places = np.full((self.last[axis] + 1, 2), other)
+        places[:, axis] = np.arange(len(places))
+        return np.append(0, np.cumsum(np.linalg.norm(np.diff(self.position(places), axis=0), axis=1)))
+
+    def tangents(self, place: Floats) -> Floats:
+        """(2, 3) the change of position with each coordinate."""
+        after, before = (np.clip(place + side * np.eye(2) * 1e-3, 0, self.last) for side in (1, -1))
+        return (self.position(after) - self.position(before)) / np.diag(after - before)[:, None]
+
+    def disc(self, place: Floats, radius: float) -> sparse.csr_array:
+        """(1, nodes) the mean over a disc about a place."""
+        if radius == 0:
+            return self.weights(place[None])
+        # Points of equal area on a sunflower spiral, and their mirror images to keep the centre exact.
+        index = np.arange(200)
+        spiral = radius * np.sqrt((index + 0.5) / len(index)) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * index)
+        offsets = np.array([[*spiral.real, *-spiral.real], [*spiral.imag, *-spiral.imag]])
+        _, to_lengths = np.linalg.qr(self.tangents(place).T)
+        places = place + np.linalg.solve(to_lengths, offsets).T
+        if (places < 0).any() or (places > self.last).any():
+            raise SettingError(
+                "electrodes.diameter",
+                f"the electrode at {format_point(self.position(place[None])[0])} cm reaches over the skin's "
+                "edge.\nMake it smaller, or move it inward.",
+            )
+        return sparse.csr_array(np.full((1, len(places)), 1 / len(places))) @ self.weights(places)
+
+    def nearest(self, point: Floats) -> Floats:
+        distances = np.linalg.norm(self.points - point, axis=-1)
+        place = best = np.array(np.unravel_index(distances.argmin(), distances.shape), dtype=float)
+        least = distances.min()
+        for _ in range(20):
+            offset = point - self.position(place[None])[0]
+            if np.linalg.norm(offset) < least:
+                best, least = place, np.linalg.norm(offset)
+            place = np.clip(place + np.linalg.lstsq(self.tangents(place).T, offset)[0], 0, self.last)
+        return best
+
+    def _corners(self, places: Floats) -> tuple[tuple[np.ndarray, np.ndarray], Floats]:
+        first = np.minimum(places.astype(int), self.last - 1)
+        u, v = (places - first).T
+        nodes = first[:, :1] + [0, 1, 0, 1], first[:, 1:] + [0, 0, 1, 1]
+        return nodes, np.stack([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v], axis=1)
+
+
+def _grid(skin: _Skin, settings: ElectrodeSettings) -> tuple[np.ndarray, Floats]:
+    """(rows, columns) names and (rows, columns, 2) places."""
+    if settings.rows * settings.columns > MAX_ELECTRODES:
+        raise SettingError("electrodes.rows", f"the grid has over {MAX_ELECTRODES:,} electrodes.\nUse fewer.")
+    spacings = settings.spacing if isinstance(settings.spacing, list) else [settings.spacing] * 2
+
+    def spread(direction: int, count: int, arcs: list[Floats]) -> Floats:
+        """Evenly spaced places on each of some curves."""
+        centre, shortest = settings.centre[direction], min(arc[-1] for arc in arcs)
+        room = 2 * min(centre, 1 - centre) * shortest
+        spacing = spacings[direction] or min(_USUAL_SPACING, room / count)
+        if (count - 1) * spacing > room * (1 + 1e-9) or (count > 1 and spacing == 0):
+            raise SettingError(
+                "electrodes.spacing",
+                f"{count} electrodes {('along', 'across')[direction]} the muscle span "
+                f"{(count - 1) * spacing:.3g} cm, but the skin leaves {room:.3g} cm about the grid's "
+                "centre.\n"
+                "Use fewer electrodes or a smaller spacing.",
+            )
+        offsets = spacing * (np.arange(count) - (count - 1) / 2)
+        return np.array([np.interp(centre * arc[-1] + offsets, arc, np.arange(len(arc))) for arc in arcs])
+
+    along = spread(0, settings.rows, [skin.arcs(1, settings.centre[1] * skin.last[0])])[0]
+    across = spread(1, settings.columns, [skin.arcs(0, place) for place in along])
+    names = np.array([[f"r{r}c{c}" for c in range(settings.columns)] for r in range(settings.rows)])
+    return names, np.stack(np.broadcast_arrays(across, along[:, None]), axis=-1)
+
+
+def _listed(skin: _Skin, settings: ElectrodeSettings) -> tuple[np.ndarray, Floats]:
+    assert settings.positions is not None
+    table = read_table(settings.positions, ["x", "y", "z"])
+    if not 0 < len(table.rows) <= MAX_ELECTRODES:
+        raise SettingError(
+            "electrodes.positions",
+            f"{table.path} lists {len(table.rows):,} electrodes.\nList between 1 and {MAX_ELECTRODES:,}.",
+        )
+    names = table.text("name") if "name" in table.header else [f"e{i}" for i in range(len(table.rows))]
+    points = np.column_stack([table.numbers(axis) for axis in "xyz"])
+    places = np.array([skin.nearest(point) for point in points])
+    for row, (point, found) in enumerate(zip(points, skin.position(places), strict=True)):
+        if not names[row] or names[row] in ["time_ms", *names[:row]]:
+            raise table.error(
+                row, f'the name "{names[row]}" is empty or taken.\nGive each electrode its own.'
+            )
+        if (distance := np.linalg.norm(point - found)) > _FARTHEST:
+            raise table.error(
+                row,
+                f"this electrode is {distance:.3g} cm from the skin, whose nearest point is "
+                f"{format_point(found)}.\nGive positions in cm, in the coordinates of the muscle.",
+            )
+    return np.array(names)[:, None], places[:, None]

@@ -1,0 +1,62 @@
+"""Fibre directions from a potential flow through the muscle."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+
+from participants.common.conduction import conduction_form, measure
+from participants.common.dirichlet import DirichletProblem
+from participants.common.distributed import DistributedBody
+from participants.common.geometry.body import Body, Floats
+from participants.common.linear.solver import Role
+from participants.common.settings.numerics import SolverSettings
+
+_MOST_LAYERS = 41
+"""The flow varies on the scale of the muscle's width, so it is solved on at most this many layers."""
+_ROLE = Role("the potential flow", "muscle.fibres", tolerance=1e-10, precision="double")
+
+
+def potential_flow(muscle: Body, comm: MPI.Intracomm) -> Floats:
+    """(nodes, 3) unit vectors along the gradient of the harmonic function that rises from 0 on the muscle's
+    start to 1 on its end, with no flux through the sides. Collective; every rank gets all nodes."""
+    kept = np.unique(np.linspace(0, muscle.layers - 1, min(muscle.layers, _MOST_LAYERS)).round().astype(int))
+    coarse = replace(muscle, lines=np.ascontiguousarray(muscle.lines[:, kept]), cell_type="hexahedron")
+    domain = DistributedBody(coarse, comm)
+
+    ones, weight = np.ones(len(coarse.quads)), domain.function(np.ones(len(coarse.points)))
+    laplace = domain.assemble(conduction_form(domain, coarse.tangents.reshape(-1, 3), ones, ones, weight))
+    u = domain.vector()
+    u.array[:] = domain.nodes % coarse.layers / (coarse.layers - 1)
+    DirichletProblem(domain, laplace, coarse.ends.ravel(), SolverSettings(), _ROLE).solve(u)
+
+    flow = _nodal_gradient(domain, domain.gather(u.array_r)).reshape(coarse.lines.shape)
+    place = np.interp(np.arange(muscle.layers), kept, np.arange(len(kept)))
+    below = np.minimum(place.astype(int), len(kept) - 2)
+    share = (place - below)[:, None]
+    return _unit((1 - share) * flow[:, below] + share * flow[:, below + 1]).reshape(-1, 3)
+
+
+def misalignment(muscle: Body, fibres: Floats) -> float:
+    """The angle in degrees between the fibres and the mesh lines, as a root mean square over the volume."""
+    cosines = np.clip(np.abs((fibres * muscle.tangents.reshape(-1, 3)).sum(axis=1)), 0, 1)
+    volumes = muscle.node_volumes(np.ones(len(muscle.quads)))
+    return float(np.degrees(np.sqrt(np.average(np.arccos(cosines) ** 2, weights=volumes))))
+
+
+def _nodal_gradient(domain: DistributedBody, values: Floats) -> Floats:
+    """(nodes, 3) the direction of the gradient's mean around each node."""
+    moments = domain.function(np.zeros((len(values), 3)))
+    v = ufl.TestFunction(moments.function_space)
+    fem.assemble_vector(
+        moments.x.array, fem.form(ufl.dot(ufl.grad(domain.function(values)), v) * measure(domain))
+    )
+    moments.x.scatter_reverse(la.InsertMode.add)
+    return _unit(domain.nodal_values(moments))
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

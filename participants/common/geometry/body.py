@@ -1,0 +1,135 @@
+"""A mesh made of lines that run from one end of the muscle to the other."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+
+
+class Region(IntEnum):
+    MUSCLE = 0
+    FAT = 1
+    SKIN = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """Lines with equally many nodes, joined into columns of cells. Every rank holds the whole body.
+
+    Node k of line l has the number `l * layers + k`, on any number of ranks.
+    """
+
+    lines: Floats
+    """(lines, layers, 3) node positions in cm."""
+    quads: Indices
+    """(columns, 4) the lines at the corners of each column, in tensor-product order."""
+    regions: Indices
+    """(columns,) the `Region` of each column."""
+    cell_type: str = "hexahedron"
+
+    @property
+    def layers(self) -> int:
+        return self.lines.shape[1]
+
+    @property
+    def points(self) -> Floats:
+        return self.lines.reshape(-1, 3)
+
+    @property
+    def ends(self) -> Indices:
+        """(2, lines) the nodes at the lines' start and end."""
+        return self.nodes_of(np.arange(len(self.lines)))[:, [0, -1]].T
+
+    def nodes_of(self, lines: Indices) -> Indices:
+        """(..., layers) the nodes of some lines."""
+        return np.asarray(lines)[..., None] * self.layers + np.arange(self.layers)
+
+    def cells_of(self, quads: Indices) -> Indices:
+        """(columns, cells a column, vertices) the cells of some columns, in the vertex order of Basix."""
+        below = self.nodes_of(quads)[..., :-1].transpose(0, 2, 1)
+        if self.cell_type == "hexahedron":
+            return np.concatenate([below, below + 1], axis=-1)
+        # Each half of a hexahedron is a prism. Cutting from its lowest line number makes neighbours agree.
+        a, b, c = np.moveaxis(np.sort(below[..., [[0, 1, 3], [0, 3, 2]]], axis=-1), -1, 0)
+        tetrahedra = np.array([[a, b, c, c + 1], [a, b, c + 1, b + 1], [a, a + 1, b + 1, c + 1]])
+        cells = tetrahedra.transpose(2, 3, 4, 0, 1).reshape(len(quads), 6 * (self.layers - 1), 4)
+        mirrored = np.linalg.det(self.points[cells[..., 1:]] - self.points[cells[..., :1]]) < 0
+        cells[mirrored] = cells[mirrored][:, [1, 0, 2, 3]]
+        return cells
+
+    @cached_property
+    def cells(self) -> Indices:
+        """(cells, vertices) all cells, column after column."""
+        cells = self.cells_of(self.quads)
+        return cells.reshape(-1, cells.shape[-1])
+
+    @cached_property
+    def segment_lengths(self) -> Floats:
+        """(lines, layers - 1) in cm."""
+        return np.linalg.norm(np.diff(self.lines, axis=1), axis=-1)
+
+    @cached_property
+    def arc_lengths(self) -> Floats:
+        """(lines, layers) the distance of each node from its line's start, along the line."""
+        return np.pad(np.cumsum(self.segment_lengths, axis=1), ((0, 0), (1, 0)))
+
+    @cached_property
+    def tangents(self) -> Floats:
+        """(lines, layers, 3) unit vectors along the lines."""
+        tangents = np.gradient(self.lines, axis=1, edge_order=min(2, self.layers - 1))
+        return tangents / np.linalg.norm(tangents, axis=-1, keepdims=True)
+
+    @cached_property
+    def corner_volumes(self) -> Floats:
+        """(columns, 4, layers - 1) each hexahedron's volume, shared among its four lines by their shape
+        functions. They are negative in a left-handed cell."""
+        corners = self.lines[self.quads].transpose(1, 3, 0, 2)
+        along = np.diff(corners, axis=-1)
+        middle = corners[..., :-1] + along / 2
+        volumes = np.zeros((4, *along.shape[2:]))
+        for u, v in product(_GAUSS, _GAUSS):
+            shape = np.array([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v])
+            d_u = np.tensordot([v - 1, 1 - v, -v, v], middle, 1)
+            d_v = np.tensordot([u - 1, -u, 1 - u, u], middle, 1)
+            jacobian = (np.cross(d_u, d_v, axis=0) * np.tensordot(shape, along, 1)).sum(axis=0)
+            volumes += shape[:, None, None] * jacobian / 4
+        return volumes.transpose(1, 0, 2)
+
+    def segment_volumes(self, weights: Floats) -> Floats:
+        """(lines, layers - 1) the volume around each segment, with a weight for each column."""
+        volumes = np.zeros_like(self.segment_lengths)
+        np.add.at(volumes, self.quads, self.corner_volumes * np.asarray(weights)[:, None, None])
+        return volumes
+
+    def node_volumes(self, weights: Floats) -> Floats:
+        """(nodes,) the volume around each node, with a weight for each column."""
+        half = np.pad(self.segment_volumes(weights), ((0, 0), (1, 1))) / 2
+        return (half[:, :-1] + half[:, 1:]).ravel()
+
+    def part(self, columns: NDArray[np.bool_]) -> tuple["Body", Indices]:
+        """The body of some columns, and the numbers here of its lines. The lines keep their order."""
+        lines, quads = np.unique(self.quads[columns], return_inverse=True)
+        part = replace(
+            self, lines=self.lines[lines], quads=quads.reshape(-1, 4), regions=self.regions[columns]
+        )
+        return part, lines
+
+
+def grid_quads(lines: Indices) -> Indices:
+    """The quads of a rectangular array of line numbers."""
+    corners = [lines[:-1, :-1], lines[:-1, 1:], lines[1:, :-1], lines[1:, 1:]]
+    return np.stack(corners, axis=-1).reshape(-1, 4)
+
+
+def right_handed(lines: Floats, quads: Indices) -> Indices:
+    """The quads of one grid, mirrored if its cells are left-handed on the whole."""
+    coarse = lines[:, :: max(1, lines.shape[1] // 8)]
+    volume = Body(coarse, quads, np.zeros(len(quads), dtype=np.int64)).corner_volumes.sum()
+    return quads if volume > 0 else quads[:, [1, 0, 3, 2]]

@@ -1,0 +1,99 @@
+"""The muscle's shape, sampled as a grid of lines at any resolution."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from participants.common.errors import SettingError
+from participants.common.geometry.body import Body, Floats, Region, grid_quads, right_handed
+from participants.common.geometry.fibre_file import read_fibre_file
+from participants.common.settings.tissue import MuscleSettings, Shape
+
+MAX_NODES = 20_000_000
+_CM = {"cm": 1.0, "mm": 0.1, "m": 100.0}
+
+Sampler = Callable[[Floats, Floats, Floats], Floats]
+"""Maps fractions u and v across the muscle and w along it to the points (len(v), len(u), len(w), 3)."""
+
+
+class MuscleShape:
+    """The muscle as the image of the unit cube."""
+
+    def __init__(self, settings: MuscleSettings) -> None:
+        self._settings = settings
+        geometry = settings.geometry
+        if isinstance(geometry, Shape):
+            self.sample = _built_in(geometry)
+        else:
+            self.sample = _splines(read_fibre_file(geometry) * _CM[settings.length_unit])
+        axis = self.sample(np.array([0.5]), np.array([0.5]), np.linspace(0, 1, 101))[0, 0]
+        self.length = float(np.linalg.norm(np.diff(axis, axis=0), axis=1).sum())
+
+    @property
+    def cells(self) -> tuple[int, int, int]:
+        """The electrophysiology's cells across, across and along."""
+        nx, ny = self._settings.cells_across
+        return nx, ny, max(2, round(self.length / self._settings.cell_length))
+
+    def body(self, cells: tuple[int, int, int], cell_type: str) -> Body:
+        """The mesh with the given cells across, across and along. Line `j * (nx + 1) + i` is at (i, j)."""
+        nx, ny, nz = cells
+        if (nodes := (nx + 1) * (ny + 1) * (nz + 1)) > MAX_NODES:
+            raise SettingError(
+                "muscle.cell_length",
+                f"a muscle {self.length:.4g} cm long would have {nodes:,} nodes; the limit is "
+                f"{MAX_NODES:,}.\n"
+                "Use larger cells, or set muscle.length_unit if the geometry is not in cm.",
+            )
+        lines = self.sample(*(np.linspace(0, 1, n + 1) for n in cells)).reshape(-1, nz + 1, 3)
+        quads = right_handed(lines, grid_quads(np.arange(len(lines)).reshape(ny + 1, nx + 1)))
+        body = Body(lines, quads, np.full(len(quads), Region.MUSCLE), cell_type)
+        if (where := folded_at(body)) is not None:
+            raise SettingError(
+                "muscle.geometry",
+                f"the fibres cross or coincide near {where} cm, so a cell has no volume.\n"
+                "Mend the geometry there, or try other muscle.cells_across.",
+            )
+        return body
+
+
+def folded_at(body: Body) -> str | None:
+    """The position of a cell that is inside out, if there is one."""
+    volumes = body.corner_volumes
+    if volumes.min() > 0:
+        return None
+    column, corner, layer = np.unravel_index(np.argmin(volumes), volumes.shape)
+    return format_point(body.lines[body.quads[column, corner], layer])
+
+
+def format_point(point: Floats | list[float]) -> str:
+    return f"({', '.join(f'{x:.4g}' for x in point)})"
+
+
+def _built_in(shape: Shape) -> Sampler:
+    def box(u: Floats, v: Floats, w: Floats) -> Floats:
+        y, x, z = np.meshgrid(v, u, w, indexing="ij")
+        return np.stack([x, y, z], axis=-1) * shape.extent
+
+    def spindle(u: Floats, v: Floats, w: Floats) -> Floats:
+        b, a, z = np.meshgrid(2 * v - 1, 2 * u - 1, w, indexing="ij")
+        p, q = a * np.sqrt(1 - b**2 / 2), b * np.sqrt(1 - a**2 / 2)  # the square, mapped onto the disc
+        radius = (shape.taper + (1 - shape.taper) * np.sin(np.pi * z) ** 2) / 2
+        # A turn by 45 degrees puts the sides x+ and y+ on top.
+        return np.stack([radius * (p - q) / np.sqrt(2), radius * (p + q) / np.sqrt(2), z], -1) * shape.extent
+
+    return box if shape.shape == "box" else spindle
+
+
+def _splines(grid: Floats) -> Sampler:
+    from scipy.interpolate import make_interp_spline
+
+    def sample(u: Floats, v: Floats, w: Floats) -> Floats:
+        points = grid
+        for axis, fractions in ((2, w), (1, u), (0, v)):
+            count = points.shape[axis]
+            spline = make_interp_spline(np.linspace(0, 1, count), points, k=min(3, count - 1), axis=axis)
+            points = spline(fractions)
+        return np.ascontiguousarray(points)
+
+    return sample

@@ -1,0 +1,43 @@
+"""Interpolation at points, as sparse matrices over a body's nodes."""
+
+import numpy as np
+from scipy import sparse
+
+from participants.common.geometry.body import Body, Floats
+
+_SLACK = 1e-6
+"""How far outside a cell, in its local coordinates, a point still counts as inside."""
+_CUBE = np.array([[i, j, k] for k in (0, 1) for j in (0, 1) for i in (0, 1)])
+
+
+def point_weights(body: Body, points: Floats) -> sparse.csr_array:
+    """(points, nodes) the shape functions at each point. The row of a point outside the body is empty."""
+    weights = sparse.lil_array((len(points), len(body.points)))
+    if len(points):
+        corners = body.points[body.cells]
+        low, high = corners.min(axis=1), corners.max(axis=1)
+        low, high = low - _SLACK * (high - low), high + _SLACK * (high - low)
+    for row, point in enumerate(np.asarray(points, dtype=float)):
+        for cell in np.flatnonzero(((low <= point) & (point <= high)).all(axis=1)):
+            shape = _shape_functions_at(corners[cell], point)
+            if shape.min() >= -_SLACK:
+                weights[row, body.cells[cell]] = (
+                    np.where(shape > _SLACK, shape, 0) / shape[shape > _SLACK].sum()
+                )
+                break
+    return weights.tocsr()
+
+
+def _shape_functions_at(corners: Floats, point: Floats) -> Floats:
+    """Invert a cell's map by Newton's method. Some values are negative if the point is outside."""
+    if len(corners) == 4:
+        return np.linalg.solve(np.vstack([corners.T, np.ones(4)]), np.append(point, 1))
+    local = np.full(3, 0.5)
+    for _ in range(30):
+        factors = np.where(_CUBE, local, 1 - local)
+        gradient = (2 * _CUBE - 1) * factors[:, [1, 0, 0]] * factors[:, [2, 2, 1]]
+        update = np.linalg.lstsq(corners.T @ gradient, point - factors.prod(axis=1) @ corners)[0]
+        local += update
+        if np.abs(update).max() < 1e-10:
+            return np.where(_CUBE, local, 1 - local).prod(axis=1)
+    return np.full(8, -1.0)

@@ -1,0 +1,176 @@
+"""Reading case.toml and `--set` overrides, with errors that name the line or the argument."""
+
+import difflib
+import re
+import tomllib
+import typing
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from adapter.text import read_text
+from participants.common.errors import InputError
+from participants.common.settings.base import Section, TypedText
+from participants.common.settings.case import Settings
+
+MAX_BYTES = 4_000_000
+_HEADER = re.compile(r"\s*(\[\[?)([^\[\]=,]+)\]\]?\s*(#.*)?$")
+_ASSIGNMENT = re.compile(r"""\s*([\w."' -]+?)\s*=""")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The text of case.toml and the overrides, to tell where a key was set."""
+
+    path: Path
+    text: str
+    overrides: tuple[str, ...]
+
+    def place(self, key: str) -> str:
+        """`file:line` or `--set KEY=VALUE` for a dotted key, or for the nearest table that holds it."""
+        lines = self._lines()
+        parts = key.split(".")
+        while parts:
+            name = ".".join(parts)
+            for override in reversed(self.overrides):
+                if f"{override.partition('=')[0].strip()}.".startswith(f"{key}.") or override.startswith(
+                    f"{name}="
+                ):
+                    return f"--set {override}"
+            if name in lines:
+                return f"{self.path}:{lines[name]}"
+            parts.pop()
+        return str(self.path)
+
+    def _lines(self) -> dict[str, int]:
+        lines: dict[str, int] = {}
+        repeats: dict[str, int] = {}
+        table = ""
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if header := _HEADER.match(line):
+                table = _plain(header[2])
+                if header[1] == "[[":
+                    repeats[table] = repeats.get(table, -1) + 1
+                    table = f"{table}.{repeats[table]}"
+                lines[table] = number
+            elif assignment := _ASSIGNMENT.match(line):
+                lines[f"{table}.{_plain(assignment[1])}".lstrip(".")] = number
+        return lines
+
+
+def _plain(key: str) -> str:
+    return re.sub(r"""["'\s]""", "", key)
+
+
+def load_settings(path: Path, overrides: Sequence[str] = ()) -> tuple[Settings, Source]:
+    """Read a case.toml and apply `KEY=VALUE` overrides to it."""
+    source = Source(path, read_text(path, MAX_BYTES), tuple(overrides))
+    try:
+        tables = tomllib.loads(source.text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        cause, _, where = str(error).partition(" (at ")
+        line = found[0] if (found := re.findall(r"line (\d+)", where)) else source.text.count("\n") + 1
+        raise InputError(
+            f"{path}:{line}: this is not valid TOML: {cause}.\n"
+            "Write key = value once for each key, with text in quotes and a point in decimal numbers."
+        ) from None
+    for override in overrides:
+        _apply(tables, override)
+    try:
+        return Settings.model_validate(tables, context={"folder": path.parent}), source
+    except ValidationError as error:
+        key, cause = _explain(error.errors(), tables)
+        raise InputError(f"{source.place(key)}: {key}: {cause}") from None
+
+
+def _apply(tables: dict[str, Any], override: str) -> None:
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not key or not equals:
+        raise InputError(f"--set {override}: expected KEY=VALUE.\nWrite, for example, --set time.end=20.")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text
+    *parents, last = key.split(".")
+    for parent in parents:
+        tables = tables.setdefault(parent, {})
+        if not isinstance(tables, dict):
+            raise InputError(
+                f"--set {override}: {parent} is not a table, so it has no keys.\nSet {parent} as a whole."
+            )
+    tables[last] = TypedText(value) if isinstance(value, str) else value
+
+
+def _explain(errors: list[ErrorDetails], tables: dict[str, Any]) -> tuple[str, str]:
+    """The dotted key of the first fault, and its cause and remedy."""
+    unknown = [error for error in errors if error["type"] == "extra_forbidden"]
+    key = _key_of((unknown or errors)[0], tables)
+    if unknown:
+        return key, _unknown_key(key)
+    # A key of several forms fails once for each. The form whose type matched tells the most.
+    own = [error for error in errors if f"{_key_of(error, tables)}.".startswith(f"{key}.")]
+    error = min(
+        own, key=lambda e: (e["type"].endswith("_type") or e["type"] == "literal_error", -len(e["loc"]))
+    )
+    key = _key_of(error, tables)
+    cause = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "missing":
+        return key, "this key is missing.\nAdd it."
+    if "\n" in cause:
+        return key, cause
+    if error["type"] == "value_error":
+        return key, f"{cause}.\nCorrect the value."
+    cause = re.sub(r"^\w+ should", "should", cause).replace("a valid ", "a ").replace(" after validation", "")
+    cause = re.sub(r"a dictionary( or instance of \w+)?", "a table", cause).replace("a integer", "an integer")
+    given = "" if error["type"].startswith("too_") else f", not {repr(error['input'])[:80]}"
+    return key, f"{cause}{given}.\nCorrect the value. {_meaning(key)}".strip()
+
+
+def _key_of(error: ErrorDetails, tables: Any) -> str:
+    """The error's location without the names that pydantic gives to the forms of a key."""
+    parts = []
+    for part in error["loc"]:
+        in_list = isinstance(tables, list) and isinstance(part, int)
+        if in_list or (isinstance(tables, dict) and part in tables):
+            tables = tables[part]
+            parts.append(str(part))
+    if error["type"] == "missing":
+        parts.append(str(error["loc"][-1]))
+    if "key" in error.get("ctx", {}):
+        parts.append(error["ctx"]["key"])
+    return ".".join(parts)
+
+
+def known_keys(section: type[Section] = Settings, prefix: str = "") -> dict[str, Any]:
+    """Every dotted key with its pydantic field, tables included, in the order of declaration."""
+    keys = {}
+    for name, field in section.model_fields.items():
+        keys[prefix + name] = field
+        for kind in (field.annotation, *typing.get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                keys |= known_keys(kind, f"{prefix}{name}.")
+    return keys
+
+
+def _without_indices(key: str) -> str:
+    return re.sub(r"\.\d+\b", "", key)
+
+
+def _meaning(key: str) -> str:
+    field = known_keys().get(_without_indices(key))
+    return " ".join(field.description.split()) if field and field.description else ""
+
+
+def _unknown_key(key: str) -> str:
+    keys = list(known_keys())
+    table, _, name = _without_indices(key).rpartition(".")
+    siblings = {k.rpartition(".")[2]: k for k in keys if k.rpartition(".")[0] == table}
+    close = [siblings[match] for match in difflib.get_close_matches(name.lower(), siblings, n=1)]
+    elsewhere = [k for k in keys if k.endswith(f".{name.lower()}")]
+    if close or elsewhere:
+        return f"there is no such key.\nDid you mean {' or '.join(close + elsewhere[:2])}?"
+    return f"there is no such key.\nRemove it, or use one of: {', '.join(siblings)}."

@@ -1,0 +1,72 @@
+"""What is measured and written."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from participants.common.settings.base import (
+    Count,
+    ExistingFile,
+    FractionPair,
+    NonNegative,
+    Point,
+    Positive,
+    PositivePair,
+    Section,
+)
+
+
+class ElectrodeSettings(Section):
+    """The electrodes on the skin: a grid placed relative to the muscle, or given positions."""
+
+    rows: Count = 16
+    """Electrodes along the muscle."""
+    columns: Count = 4
+    """Electrodes across it."""
+    spacing: Positive | PositivePair | None = None
+    """Distance on the skin in cm: one number, or [along, across]. By default 0.5, or less where the grid
+    would not fit."""
+    centre: FractionPair = [0.5, 0.5]
+    """The grid's centre, as fractions [along, across] of the skin."""
+    positions: ExistingFile | None = None
+    """A CSV file with the columns x, y, z (cm) and optionally `name`, in place of the grid. Each electrode
+    goes to the nearest point of the skin, and together they form one column in the file's order."""
+    diameter: NonNegative = 0.0
+    """In cm. An electrode measures the mean potential over its disc; with 0 it is a point."""
+    montage: Literal["monopolar", "single-differential", "double-differential"] = "monopolar"
+    """The channels of emg.csv. Differences are taken between neighbours in a column."""
+
+    @model_validator(mode="after")
+    def _every_key_has_an_effect(self) -> Self:
+        if self.positions is not None:
+            self.refuse(["rows", "columns", "spacing", "centre"], "when the positions come from a file")
+        return self
+
+
+class ProbeSettings(Section):
+    """A value at a point of the tissue. Each `[[probes]]` table is a column of the probes' file."""
+
+    name: Annotated[str, Field(pattern=r"^[^\r\n]+$", max_length=200)]
+    """The column's name."""
+    at: Point
+    """The point, in cm."""
+    minus: Point | None = None
+    """A second point, whose value is subtracted."""
+    unit: Annotated[int, Field(ge=0)] | None = None
+    """Measure the membrane voltage of this motor unit. By default the probe measures the extracellular
+    potential, in muscle or fat."""
+
+
+class OutputSettings(Section):
+    """How often results are written."""
+
+    interval: Positive = 0.1
+    """Between the rows of emg.csv and of the probes' file, in ms."""
+    field_interval: NonNegative = 2.0
+    """Between the fields for ParaView, in ms. With 0 none are written."""
+    unit_fields: bool = False
+    """Also write each unit's relative factor, membrane voltage and active stress as fields."""
+    progress_interval: Positive = 1.0
+    """Between the lines of progress, in ms."""
+    probes_file: Annotated[str, Field(pattern=r"^\w[\w .-]*\.csv$")] = "probes.csv"
+    """The name of the probes' file in the results folder."""

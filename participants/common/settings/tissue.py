@@ -1,0 +1,122 @@
+"""The shape, mesh and conductivity of the muscle and of the fat over it."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from participants.common.settings.base import (
+    Count,
+    NonNegative,
+    Positive,
+    PositivePair,
+    Section,
+    existing_file,
+)
+from participants.common.settings.numerics import SolverSettings
+
+Side = Literal["y+", "x+", "y-", "x-"]
+_DEFAULT_SIZES = {"fusiform": [3.0, 2.2, 10.0], "box": [2.0, 1.0, 4.0]}
+
+
+class Shape(Section):
+    """A built-in shape, with its fibres along z from 0 to its length."""
+
+    shape: Literal["fusiform", "box"]
+    """A spindle of elliptic cross-section about the z axis, or a box with a corner at the origin."""
+    size: Annotated[list[Positive], Field(min_length=3, max_length=3)] | None = None
+    """Extent in x, y and z in cm. By default [3, 2.2, 10] for the spindle and [2, 1, 4] for the box."""
+    taper: Annotated[float, Field(gt=0, le=1)] = 0.55
+    """The spindle's width at its ends, as a fraction of that at its belly."""
+
+    @property
+    def extent(self) -> list[float]:
+        return self.size or _DEFAULT_SIZES[self.shape]
+
+    @model_validator(mode="after")
+    def _every_key_has_an_effect(self) -> Self:
+        if self.shape == "box":
+            self.refuse(["taper"], "on a box")
+        return self
+
+
+class MuscleSettings(Section):
+    """The muscle."""
+
+    geometry: Shape | Path = Shape(shape="fusiform")
+    """`"fusiform"`, `"box"`, a table such as `{ shape = "box", size = [2, 1, 4] }`, or the path of one of
+    OpenDiHu's `.bin` fibre files."""
+    length_unit: Literal["cm", "mm", "m"] = "cm"
+    """The unit of the geometry file's coordinates. Everything else is in cm."""
+    cells_across: Annotated[list[Count], Field(min_length=2, max_length=2)] = [8, 8]
+    """Cells in the two directions of the cross-section."""
+    cell_length: Positive = 0.025
+    """Length of a cell along the fibres in cm. An action potential's front is about 0.05 cm long."""
+    cell_type: Literal["hexahedron", "tetrahedron"] = "hexahedron"
+    """The cells of muscle and fat."""
+    fibres: Literal["potential-flow", "mesh-lines"] = "potential-flow"
+    """The fibres follow a potential flow from one end to the other, or the geometry's own lines."""
+    sigma_i: Positive | Annotated[list[NonNegative], Field(min_length=2, max_length=2)] = 8.93
+    """Intracellular conductivity in mS/cm: one number, along the fibres only, or [along, across]."""
+    sigma_e: Positive | PositivePair = 6.7
+    """Extracellular conductivity in mS/cm: one number, in every direction, or [along, across]."""
+
+    @property
+    def intracellular(self) -> tuple[float, float]:
+        """Conductivity along and across the fibres."""
+        sigma = self.sigma_i
+        return (sigma[0], sigma[1]) if isinstance(sigma, list) else (sigma, 0.0)
+
+    @property
+    def extracellular(self) -> tuple[float, float]:
+        """Conductivity along and across the fibres."""
+        sigma = self.sigma_e
+        return (sigma[0], sigma[1]) if isinstance(sigma, list) else (sigma, sigma)
+
+    @field_validator("geometry", mode="plain", json_schema_input_type=Shape | str)
+    @classmethod
+    def _shape_or_file(cls, value: Any, info: ValidationInfo) -> Shape | Path:
+        if isinstance(value, dict | Shape):
+            return Shape.model_validate(value)
+        if isinstance(value, str) and value.lower() in _DEFAULT_SIZES:
+            return Shape.model_validate({"shape": value.lower()})
+        try:
+            return existing_file(value, info)
+        except ValueError as error:
+            raise ValueError(f'{error}.\nGive the path of a .bin fibre file, "fusiform" or "box".') from None
+
+    @model_validator(mode="after")
+    def _every_key_has_an_effect(self) -> Self:
+        if isinstance(self.geometry, Shape):
+            self.refuse(["length_unit"], "on a built-in shape, whose size is in cm")
+        return self
+
+
+class FatSettings(Section):
+    """The fat, grown on the muscle's surface, and the skin on top of it."""
+
+    thickness: NonNegative = 0.3
+    """In cm. With 0 there is no fat, and the electrodes lie on the muscle."""
+    sigma: Positive = 0.4
+    """Conductivity in mS/cm."""
+    cells: Count = 3
+    """Cells through the thickness."""
+    sides: Annotated[list[Side], Field(min_length=1, max_length=4)] | None = None
+    """The adjoining sides of the cross-section's grid that are covered. By default `y+` on a box, and `y+`
+    and `x+` otherwise: the upper half of the spindle, and the sides of OpenDiHu's fat layers."""
+    skin_thickness: NonNegative = 0.0
+    """In cm, added to the fat's. With 0, fat and skin are one layer."""
+    skin_sigma: Positive = 1.0
+    """The skin's conductivity in mS/cm."""
+    skin_cells: Count = 1
+    """Cells through the skin."""
+    solver: SolverSettings = SolverSettings()
+    """The linear solver of the fat participant."""
+
+    @model_validator(mode="after")
+    def _every_key_has_an_effect(self) -> Self:
+        if self.skin_thickness == 0:
+            self.refuse(["skin_sigma", "skin_cells"], "without a skin_thickness")
+        elif self.thickness == 0:
+            self.refuse(["skin_thickness"], "with thickness = 0, because the skin lies on the fat")
+        return self

@@ -1,0 +1,153 @@
+"""The motor units: their territories, when they fire, and how a firing excites them."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from participants.common.settings.base import (
+    ExistingFile,
+    Fraction,
+    FractionPair,
+    NonNegative,
+    Positive,
+    PositivePair,
+    Section,
+)
+
+_PER_UNIT = ("centres", "spread", "spread_cm", "peak", "am", "cm", "junction")
+_FUGLEVAND = ("drive", "recruitment_range", "min_rate", "peak_rate", "gain", "jitter")
+
+
+class UnitSettings(Section):
+    """The pool of motor units, numbered from 0 in the order of recruitment. A key that takes a list holds
+    one value for each unit."""
+
+    count: Annotated[int, Field(ge=1, le=2000)] = 10
+    """The number of motor units."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Seed of the random centres, junctions and firing intervals."""
+    size_range: Annotated[float, Field(ge=1)] = 10.0
+    """Size of the last unit over that of the first. Sizes grow exponentially, and a territory's default
+    area and peak each grow with the square root of the size."""
+    centres: list[FractionPair] | None = None
+    """The territories' centres, as fractions of the cross-section's two directions. By default they are
+    spread evenly, from a random start."""
+    spread: Positive | list[Positive] | None = None
+    """Standard deviation of a territory's Gaussian, as a fraction of the muscle's diameter at mid-length.
+    By default the territories together cover the cross-section one and a half times."""
+    spread_cm: Positive | list[Positive] | None = None
+    """The same in cm, at mid-length, in place of `spread`."""
+    peak: Fraction | list[Fraction] | None = None
+    """The relative factor f at a territory's centre. By default the factors' largest sum is 0.3."""
+    largest_sum: Annotated[float, Field(gt=0, le=1)] | None = None
+    """Scale all relative factors by one number, so that their largest sum is this."""
+    cutoff: Annotated[float, Field(ge=0, lt=1)] = 0.002
+    """A territory ends where its factor falls to this fraction of its peak. With 0, every unit has unknowns
+    wherever its factor is positive."""
+    factors: ExistingFile | None = None
+    """Relative factors by node, in place of Gaussians: a table with the columns x, y, z (cm) and then one
+    for each unit. Each node takes the values of the nearest row."""
+    fibre_distribution: ExistingFile | None = None
+    """OpenDiHu's list of each fibre's unit, numbered from 1, in place of Gaussians. The mesh lines are the
+    fibres, and a unit's factor is `peak` on its own lines."""
+    am: Positive | list[Positive] | None = None
+    """Surface-to-volume ratio in 1/cm. By default from 500 down to 364: fibre radii from 40 to 55 um."""
+    cm: Positive | list[Positive] = 0.58
+    """Membrane capacitance in uF/cm2, in both the membrane model and the diffusion."""
+    junction: Fraction | list[Fraction] = 0.5
+    """Place of the neuromuscular junctions, as a fraction of the fibres' length."""
+    junction_scatter: Annotated[float, Field(ge=0, le=0.5)] = 0.02
+    """Each fibre's junction is shifted at random by up to this fraction of its length."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in _PER_UNIT:
+            values = getattr(self, key)
+            if isinstance(values, list) and len(values) != self.count:
+                raise PydanticCustomError(
+                    "per_unit",
+                    "has {given} values, but there are {count} units.\n"
+                    "Give one value for each unit, or change units.count.",
+                    {"key": key, "given": len(values), "count": self.count},
+                )
+        gaussian = ["centres", "spread", "spread_cm", "size_range"]
+        if self.factors is not None:
+            self.refuse([*gaussian, "peak", "fibre_distribution"], "when the factors come from a file")
+        if self.fibre_distribution is not None:
+            self.refuse(gaussian, "with a fibre_distribution")
+        if self.spread_cm is not None:
+            self.refuse(["spread"], "next to spread_cm")
+        return self
+
+
+class FiringSettings(Section):
+    """When the units fire: from a drive by Fuglevand's model, or at given times."""
+
+    drive: (
+        Fraction
+        | Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)]
+    ) = 1.0
+    """Excitation from 0 to 1, where the last unit reaches its peak rate: a number, or [time in ms, drive]
+    pairs that are joined by straight lines and held beyond the ends."""
+    recruitment_range: Annotated[float, Field(ge=1)] = 30.0
+    """Excitation that recruits the last unit. Thresholds grow exponentially from 1 towards it."""
+    min_rate: Positive = 8.0
+    """Firing rate at recruitment, in Hz."""
+    peak_rate: PositivePair = [35.0, 25.0]
+    """Highest rate of the first and of the last unit, in Hz."""
+    gain: Positive = 1.0
+    """Rise of the rate in Hz for each unit of excitation above the threshold."""
+    jitter: Annotated[float, Field(ge=0, le=0.25)] = 0.2
+    """Coefficient of variation of the intervals between firings."""
+    times: list[list[NonNegative]] | None = None
+    """Firing times in ms, a list for each unit, in place of the drive."""
+    file: ExistingFile | None = None
+    """A CSV file with the columns `unit` and `time_ms`, in place of the drive."""
+    table: ExistingFile | None = None
+    """OpenDiHu's table of zeros and ones, a row a time slot and a column a unit, in place of the drive. It
+    repeats after its last row."""
+    table_step: Positive | None = None
+    """The time from one row of `table` to the next, in ms. The file does not hold it."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = [key for key in ("times", "file", "table") if getattr(self, key) is not None]
+        if given:
+            self.refuse([*given[1:], *_FUGLEVAND], f"next to firing.{given[0]}")
+        if self.table is None:
+            self.refuse(["table_step"], "without a table")
+        elif self.table_step is None:
+            raise ValueError("OpenDiHu's table holds no time base.\nAdd table_step, in ms a row.")
+        if min(self.peak_rate) < self.min_rate:
+            raise ValueError("a peak_rate lies below min_rate.\nRaise the one or lower the other.")
+        if isinstance(self.drive, list):
+            if any(later[0] < earlier[0] for earlier, later in pairwise(self.drive)):
+                raise ValueError("the drive's times must not decrease.\nSort its [time, drive] pairs.")
+            if not all(0 <= value <= 1 for _, value in self.drive):
+                raise ValueError("the drive must stay between 0 and 1.\nGive pairs of [time, drive].")
+        return self
+
+
+class StimulusSettings(Section):
+    """What a firing does at each fibre's junction."""
+
+    kind: Literal["voltage", "current"] = "voltage"
+    """Raise the membrane voltage at once, or inject a current."""
+    profile: Literal["gaussian", "rectangle"] = "gaussian"
+    """The stimulus at a distance s along the fibre: exp(-(s/width)^2), or 1 up to `width`."""
+    width: Positive = 0.15
+    """In cm."""
+    voltage: float = 20.0
+    """The voltage at the junction in mV."""
+    current: Positive = 200.0
+    """The current density at the junction in uA/cm2."""
+    duration: Positive = 0.25
+    """How long the current flows, in ms."""
+
+    @model_validator(mode="after")
+    def _every_key_has_an_effect(self) -> Self:
+        others = ["current", "duration"] if self.kind == "voltage" else ["voltage"]
+        self.refuse(others, f'with kind = "{self.kind}"')
+        return self

@@ -1,0 +1,3 @@
+from myocouple.cli import main
+
+main()

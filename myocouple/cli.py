@@ -1,0 +1,86 @@
+"""The commands of `myocouple`."""
+
+import os
+import sys
+import time
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+STARTED = time.time()
+
+app = typer.Typer(
+    help="Skeletal muscle from motor-unit firings to surface EMG and force.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+class Backend(StrEnum):
+    EMBEDDED = "embedded"
+    PRECICE = "precice"
+    AUTO = "auto"
+
+
+CaseFolder = Annotated[Path, typer.Argument(metavar="[CASE_DIR]", help="The folder that holds case.toml.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of case.toml.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where results go.", show_default="results/ in the case")
+]
+BackendChoice = Annotated[
+    Backend | None, typer.Option(help="The coupling library.", show_default="$MYOCOUPLE_BACKEND, else auto")
+]
+Ranks = Annotated[list[str] | None, typer.Option(metavar="NAME=N", help="Run a participant on N MPI ranks.")]
+
+
+@app.command()
+def run(
+    case: CaseFolder = Path(),
+    ranks: Ranks = None,
+    overrides: Overrides = None,
+    backend: BackendChoice = None,
+    out: Out = None,
+) -> None:
+    """Start every participant of a case, show the progress, and stop them all if one fails."""
+    from myocouple.launcher import launch
+    from myocouple.request import Request
+
+    raise typer.Exit(launch(Request(case, tuple(overrides or ()), backend, out, STARTED), ranks or []))
+
+
+def _add_participant(command: str, name: str, summary: str) -> None:
+    @app.command(
+        command, help=f"Run only {summary}, alone or under mpiexec. Start its partners in any order."
+    )
+    def participate(
+        case: CaseFolder = Path(), overrides: Overrides = None, backend: BackendChoice = None, out: Out = None
+    ) -> None:
+        from myocouple.participation import take_part
+        from myocouple.request import Request
+
+        raise typer.Exit(take_part(name, Request(case, tuple(overrides or ()), backend, out, STARTED)))
+
+
+_add_participant("electrophysiology", "Muscle", "the muscle's electrophysiology")
+_add_participant("fat-layer", "Fat", "the fat layer")
+_add_participant("mechanics", "Mechanics", "the mechanics")
+
+
+def main() -> None:
+    # Ranks are the only parallelism. This must come before NumPy and PETSc load their BLAS.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    from adapter.errors import CouplingError
+    from myocouple.programs import ERROR, FAILED
+    from participants.common.errors import SimulationError
+
+    try:
+        app(prog_name="myocouple")
+    except (SimulationError, CouplingError) as error:
+        print(f"{ERROR}{error}", file=sys.stderr)
+        sys.exit(FAILED)

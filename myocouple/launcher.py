@@ -1,0 +1,164 @@
+"""Starts all participants of a case, follows their output, and stops them all if one fails."""
+
+import os
+import selectors
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from myocouple.programs import ERROR, FAILED, INTERRUPTED, LAUNCHED_AT, PARTNER_FAILED, PROGRAMS, WARNING
+from myocouple.request import Request
+from participants.common.case import MUSCLE, Case
+from participants.common.errors import InputError
+
+_GRACE = 2.0
+"""Seconds that the others get to end by themselves after a failure, and again after SIGTERM."""
+
+
+class _Job:
+    """One participant's processes, in a group of their own."""
+
+    def __init__(self, name: str, command: list[str], logs: Path, started: float) -> None:
+        self.name, self.log_path = name, logs / f"{name}.log"
+        self.message: list[str] = []
+        self._log, self._partial = self.log_path.open("wb", buffering=0), b""
+        self.process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env=os.environ | {LAUNCHED_AT: repr(started)},
+            start_new_session=True,
+        )
+
+    def take(self, output: bytes) -> None:
+        """Log some output, show what the user should see at once, and keep an error for later."""
+        self._log.write(output)
+        *lines, self._partial = (self._partial + output).split(b"\n")
+        for line in (line.decode(errors="replace") for line in lines):
+            if line.startswith(ERROR):
+                self.message = [line.removeprefix(ERROR)]
+            elif self.message:
+                self.message.append(line)
+            elif line.startswith(WARNING):
+                print(f"{WARNING}{self.name}: {line.removeprefix(WARNING)}", file=sys.stderr, flush=True)
+            elif self.name == MUSCLE and line.startswith(("t = ", "Solved ")):
+                print(line, flush=True)
+
+    def send(self, number: int) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, number)
+
+    def explain(self) -> str:
+        if self.message:
+            return "\n".join(line for line in self.message if not line.startswith("Abort(")).strip()
+        code = self.process.returncode
+        how = (
+            f"was killed by {signal.Signals(-code).name}" if code < 0 else f"ended with the exit code {code}"
+        )
+        return f"{self.name} {how}.\nIts output is in {self.log_path}"
+
+
+def launch(request: Request, ranks: list[str]) -> int:
+    """Run a case, and return the exit code."""
+    case, results = request.load()
+    commands = {name: _command(name, count, request) for name, count in _rank_counts(ranks, case).items()}
+    try:
+        results.join(case, first=True)
+    except InputError as error:
+        raise InputError(case.describe(error)) from None
+    if results.archive:
+        print(f"The earlier results are now in {results.archive}")
+    print(
+        f"Running {', '.join(commands)} to {case.end:g} ms. A first run compiles for about a minute.",
+        flush=True,
+    )
+
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    jobs: list[_Job] = []
+    try:
+        jobs.extend(
+            _Job(name, command, results.folder / "logs", request.started)
+            for name, command in commands.items()
+        )
+        failed = _follow(jobs)
+    except KeyboardInterrupt:
+        print(f"{ERROR}Interrupted. The results so far are in {results.folder}", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        _stop(jobs)
+    if failed:
+        culprit = min(failed, key=lambda job: job.process.returncode == PARTNER_FAILED)
+        print(f"{ERROR}{culprit.explain()}", file=sys.stderr)
+        return FAILED
+    print(f"Finished in {time.time() - request.started:.0f} s. The results are in {results.folder}")
+    return 0
+
+
+def _rank_counts(ranks: list[str], case: Case) -> dict[str, int]:
+    counts = dict.fromkeys(case.participants, 1)
+    names = {alias.lower(): name for name in counts for alias in (name, PROGRAMS[name].command)}
+    for option in ranks:
+        name, _, count = option.partition("=")
+        if name.lower() not in names:
+            raise InputError(
+                f'--ranks {option}: the case has no participant "{name}".\nIt has {", ".join(counts)}.'
+            )
+        if not count.isdecimal() or int(count) < 1:
+            raise InputError(f"--ranks {option}: expected a number of ranks.\nWrite, for example, {name}=2.")
+        counts[names[name.lower()]] = int(count)
+    return counts
+
+
+def _command(name: str, ranks: int, request: Request) -> list[str]:
+    command = [sys.executable, "-P", "-m", "myocouple", PROGRAMS[name].command, *request.arguments()]
+    if ranks == 1:
+        return command
+    # The mpiexec beside this Python belongs to the MPI library that mpi4py loads.
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if mpiexec is None:
+        raise InputError(f"--ranks {name}={ranks}: found no mpiexec.\nPut that of your MPI library on PATH.")
+    return [mpiexec, "-n", str(ranks), *command]
+
+
+def _follow(jobs: list[_Job]) -> list[_Job]:
+    """Pass output on until all jobs have ended, or one has failed. Returns those that failed, in order."""
+    selector = selectors.DefaultSelector()
+    for job in jobs:
+        assert job.process.stdout is not None
+        selector.register(job.process.stdout, selectors.EVENT_READ, job)
+    failed: list[_Job] = []
+    deadline = float("inf")
+    while selector.get_map() and time.monotonic() < deadline:
+        for key, _ in selector.select(timeout=0.2):
+            job = key.data
+            if output := os.read(key.fd, 65536):
+                job.take(output)
+                continue
+            selector.unregister(key.fileobj)
+            if job.process.wait() != 0:
+                failed.append(job)
+                # A victim may end before the culprit has said why.
+                is_victim = job.process.returncode == PARTNER_FAILED
+                deadline = min(deadline, time.monotonic() + (_GRACE if is_victim else 0))
+    return failed
+
+
+def _stop(jobs: list[_Job]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    running = [job for job in jobs if job.process.poll() is None]
+    for job in running:
+        job.send(signal.SIGTERM)
+    deadline = time.monotonic() + _GRACE
+    for job in running:
+        with suppress(subprocess.TimeoutExpired):
+            job.process.wait(max(0.0, deadline - time.monotonic()))
+    for job in jobs:
+        job.send(signal.SIGKILL)  # also ends a compiler that the participant had started
+        job.process.wait()

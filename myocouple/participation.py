@@ -1,0 +1,142 @@
+"""Runs one participant in this process, and turns its failure into one message and an exit code."""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from typing import TYPE_CHECKING
+
+from adapter.errors import CouplingError, PartnerError
+from myocouple.programs import ERROR, FAILED, INTERRUPTED, LAUNCHED_AT, PARTNER_FAILED, PROGRAMS, WARNING
+from myocouple.request import Request
+from participants.common.case import Case
+from participants.common.errors import InputError, SimulationError, SolverError
+from participants.common.output.results import Results
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from participants.common.session import Session
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = 1.5
+"""Seconds that a failed rank waits to learn whether the others failed with it."""
+
+
+def take_part(name: str, request: Request) -> int:
+    """Run the participant to its end, and return the exit code."""
+    try:
+        from mpi4py import MPI
+
+        from participants.common.session import Session
+    except ImportError as error:
+        raise InputError(
+            f"The solvers need DOLFINx 0.11, which does not load: {error}.\n"
+            "Install this package with its extra [dolfinx], or DOLFINx from conda or Spack."
+        ) from None
+    comm, case, session = MPI.COMM_WORLD, None, None
+    last_words = comm.Dup()
+    launched = os.environ.get(LAUNCHED_AT)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if launched and comm.rank == 0:
+        threading.Thread(target=_end_with_launcher, daemon=True).start()
+    _log_to(logging.StreamHandler(sys.stdout), comm.rank)
+    try:
+        case, results = request.load()
+        _join(name, case, results, comm, own_log=not launched)
+        session = Session(name, case, results, comm, request.backend, float(launched or request.started))
+        importlib.import_module(PROGRAMS[name].module).run(session)
+    except (Exception, KeyboardInterrupt) as error:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        return _fail(*_describe(error, name, case, session), last_words)
+    if not launched:
+        log.info("%s has finished. The results are in %s", name, results.folder)
+    return 0
+
+
+def _join(name: str, case: Case, results: Results, comm: "MPI.Intracomm", own_log: bool) -> None:
+    if name not in case.participants:
+        raise InputError(
+            f"{case.coupling.path if case.coupling else case.source.path}: this case has no participant "
+            f"{name}.\n"
+            f"Run {' and '.join(PROGRAMS[other].command for other in case.participants)} instead."
+        )
+    failure = None
+    if comm.rank == 0:
+        try:
+            results.join(case)
+        except InputError as error:
+            failure = case.describe(error)
+    if failure := comm.bcast(failure):
+        raise InputError(failure)
+    if results.archive:
+        log.info("The earlier results are now in %s", results.archive)
+    if own_log and comm.rank == 0:
+        _log_to(logging.FileHandler(results.folder / "logs" / f"{name}.log", encoding="utf-8"), 0)
+    # Both coupling libraries write their logs to, and find each other in, the working directory.
+    os.chdir(results.folder)
+
+
+class _Plain(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return {logging.WARNING: WARNING, logging.ERROR: ERROR}.get(record.levelno, "") + record.getMessage()
+
+
+def _log_to(handler: logging.Handler, rank: int) -> None:
+    handler.setFormatter(_Plain())
+    handler.setLevel(logging.INFO if rank == 0 else logging.ERROR)
+    if not isinstance(handler, logging.FileHandler):
+        handler.addFilter(lambda record: record.name != __name__ or record.levelno < logging.ERROR)
+    for package in ("adapter", "participants", "myocouple"):
+        logging.getLogger(package).addHandler(handler)
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
+def _end_with_launcher() -> None:
+    """The launcher holds our standard input open, so it closes even if the launcher is killed."""
+    while os.read(0, 1024):
+        pass
+    os._exit(PARTNER_FAILED)
+
+
+def _describe(
+    error: BaseException, name: str, case: Case | None, session: "Session | None"
+) -> tuple[str, int]:
+    when = f" at t = {session.time:g} ms" if session and session.time is not None else ""
+    if isinstance(error, KeyboardInterrupt):
+        return f"{name} was interrupted{when}.", INTERRUPTED
+    if isinstance(error, PartnerError):
+        return str(error), PARTNER_FAILED
+    if isinstance(error, SolverError):
+        return f"{name} stopped{when}. {error}", FAILED
+    if isinstance(error, SimulationError | CouplingError):
+        return case.describe(error) if case else str(error), FAILED
+    if isinstance(error, MemoryError):
+        return f"{name} ran out of memory{when}.\nUse a coarser mesh, or more machines.", FAILED
+    if isinstance(error, OSError) and error.strerror:
+        return f"{name} stopped{when}: {error}.\nCheck the disk's space and permissions.", FAILED
+    details = "".join(traceback.format_exception(error))
+    return f"{name} met a fault of myocouple{when}. Please report it with these details.\n{details}", FAILED
+
+
+def _fail(message: str, code: int, comm: "MPI.Intracomm") -> int:
+    """Say once what went wrong. If other ranks are still at work, only an abort can stop them."""
+    everyone, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
+    while not (together := everyone.Test()) and time.monotonic() < deadline:
+        time.sleep(0.005)
+    if together:
+        failures = comm.allgather((code == PARTNER_FAILED, comm.rank, message, code))
+        _, _, message, code = min(failures)
+    if comm.rank == 0 or not together:
+        log.error("%s", message)
+        print(f"{ERROR}{message}", file=sys.stderr, flush=True)
+    if not together:
+        time.sleep(0.1)  # lets mpiexec pass the message on
+        comm.Abort(code)
+    return code

@@ -1,0 +1,31 @@
+"""The three participants as programs, and how they end."""
+
+from dataclasses import dataclass
+
+from participants.common.case import FAT, MECHANICS, MUSCLE
+
+FAILED, PARTNER_FAILED, INTERRUPTED = 1, 3, 130
+"""Exit codes."""
+ERROR, WARNING = "error: ", "warning: "
+"""What a message begins with, by which the launcher finds it in a participant's output."""
+LAUNCHED_AT = "MYOCOUPLE_LAUNCHED_AT"
+"""The launcher sets this variable to its starting time."""
+
+
+@dataclass(frozen=True)
+class Program:
+    name: str
+    """In precice-config.xml."""
+    command: str
+    module: str
+    """Has `run(session)`."""
+
+
+PROGRAMS = {
+    program.name: program
+    for program in (
+        Program(MUSCLE, "electrophysiology", "participants.electrophysiology.participant"),
+        Program(FAT, "fat-layer", "participants.fat_layer.participant"),
+        Program(MECHANICS, "mechanics", "participants.mechanics.participant"),
+    )
+}

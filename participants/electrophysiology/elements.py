@@ -1,0 +1,43 @@
+"""The diffusion step of compartments with general sparse matrices."""
+
+from petsc4py import PETSc
+
+from participants.common.geometry.body import Floats
+from participants.common.linear.solver import LinearSolver, Role
+from participants.common.settings.numerics import SolverSettings
+from participants.electrophysiology.compartments import Matrices
+
+_ROLE = Role("the compartments", "numerics.compartments", tolerance=1e-6, precision="double")
+# The capacitance dominates these matrices, so an incomplete factor needs only a few iterations.
+_SETTINGS = SolverSettings(petsc={"ksp_type": "cg", "sub_pc_type": "icc"})
+
+
+class Elements:
+    """Does what `Cables` does, for fibres in any direction. All methods are collective."""
+
+    def __init__(self, matrices: Matrices, restriction: PETSc.Mat) -> None:
+        self._matrices, self._restriction = matrices, restriction
+        self._inside, self._rhs = matrices.conduction.createVecs()
+        self._change = self._rhs.duplicate()
+
+    def matrices(self) -> Matrices:
+        return self._matrices
+
+    def set_step(self, implicit_step: float) -> None:
+        matrix = self._matrices.conduction.copy()
+        matrix.axpy(1 / implicit_step, self._matrices.capacitance)
+        self._solver = LinearSolver(matrix, _SETTINGS, _ROLE)
+
+    def diffuse(self, voltage: Floats, potential: PETSc.Vec, change: Floats, source: PETSc.Vec) -> None:
+        conduction = self._matrices.conduction
+        self._restriction.mult(potential, self._inside)
+        self._inside.array[:] += voltage
+        conduction.mult(self._inside, self._rhs)
+        self._rhs.scale(-1.0)
+        self._change.array[:] = change
+        self._solver.solve(self._rhs, self._change)
+        change[:] = self._change.array_r
+
+        self._inside.array[:] = -(voltage + change)
+        conduction.mult(self._inside, self._rhs)
+        self._restriction.multTranspose(self._rhs, source)

@@ -1,0 +1,35 @@
+"""The reference of the potential, which the equations leave free."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from participants.common.cover import Cover
+from participants.common.errors import SettingError
+from participants.common.geometry.anatomy import Anatomy
+from participants.common.geometry.body import Floats, Region
+from participants.common.geometry.muscle import format_point
+from participants.common.geometry.sampling import point_weights
+from participants.common.settings.case import Settings
+
+
+def gauge_weights(anatomy: Anatomy, settings: Settings, nodes: int, comm: MPI.Intracomm) -> Floats:
+    """(nodes,) weights that sum to 1 and give the value that is held at zero. Collective.
+
+    `nodes` is the number in the system: those of the whole anatomy, or of the muscle alone.
+    """
+    whole, numerics = anatomy.whole, settings.numerics
+    if numerics.ground is not None:
+        weights = point_weights(whole, np.array([numerics.ground])).toarray()[0]
+        if not weights.any():
+            raise SettingError(
+                "numerics.ground",
+                f"{format_point(numerics.ground)} is in neither the muscle nor the fat.\nMove it into one.",
+            )
+    else:
+        weights = whole.node_volumes((whole.regions == Region.MUSCLE) == (numerics.gauge == "muscle-mean"))
+        if not weights.any():
+            raise SettingError("numerics.gauge", 'there is no fat to average over.\nUse "muscle-mean".')
+    if weights[nodes:].any():
+        weights = Cover(anatomy, settings.fat, comm).onto_interface(weights)
+    return weights[:nodes] / weights[:nodes].sum()

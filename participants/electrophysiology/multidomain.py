@@ -1,0 +1,173 @@
+"""The multidomain equations of a muscle, with or without its fat in the same system."""
+
+import logging
+import math
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from participants.common.conduction import add_cables, by_region, conduction_matrix
+from participants.common.distributed import DistributedBody
+from participants.common.errors import SettingError, SolverError
+from participants.common.fibres import misalignment, potential_flow
+from participants.common.geometry.anatomy import Anatomy
+from participants.common.geometry.body import Floats
+from participants.common.settings.case import Settings
+from participants.common.stopwatch import Stopwatch
+from participants.electrophysiology.cables import Cables
+from participants.electrophysiology.compartments import element_matrices, find_layout, restriction
+from participants.electrophysiology.elements import Elements
+from participants.electrophysiology.gauge import gauge_weights
+from participants.electrophysiology.membrane import MembraneModel, Membranes
+from participants.electrophysiology.pool import build_pool
+from participants.electrophysiology.schemes import BlockScheme, Scheme, SplitScheme
+from participants.electrophysiology.stimulus import Stimulus
+
+log = logging.getLogger(__name__)
+
+_ALIGNED = 6.0
+"""Mesh lines within this many degrees of the flow stand for it: cos^2 of the angle is then within 1.1% of
+1."""
+
+
+class Multidomain:
+    """Steps by Strang splitting: explicit diffusion over (1 - theta) dt, the membranes over dt, and implicit
+    diffusion over theta dt. Voltage and potential then both belong to the step's end.
+
+    A step is `begin_step`, `solve` once or again and again with other currents, and `end_step`. All methods
+    are collective.
+    """
+
+    def __init__(
+        self,
+        anatomy: Anatomy,
+        settings: Settings,
+        trains: list[Floats],
+        comm: MPI.Intracomm,
+        with_fat: bool = True,
+        stopwatch: Stopwatch | None = None,
+    ) -> None:
+        self._settings, self._theta = settings, settings.numerics.theta
+        self.stopwatch = stopwatch or Stopwatch()
+        self.model = MembraneModel(settings.membrane)
+        self.pool = build_pool(anatomy, settings.units)
+        self.domain = domain = DistributedBody(anatomy.whole if with_fat else anatomy.muscle, comm)
+        self.fibres, self.on_cables = _choose_fibres(anatomy, settings, domain)
+        self.layout = find_layout(domain, self.pool, self.on_cables)
+        self.membranes = Membranes(self.model, self.layout.sizes, self.pool.cm)
+        self.stimulus = Stimulus(domain, self.pool, self.layout, trains, settings.stimulus)
+        self.scheme = self._assemble()
+        self._set_step(settings.time.step)
+
+        self.potential = domain.vector()
+        """phi_e in the muscle and phi_b in the fat, in mV."""
+        self._trend, self._start, self._current, self._gauge = (domain.vector() for _ in range(4))
+        self._gauge.array[:] = gauge_weights(anatomy, settings, len(domain.rows), comm)[domain.nodes]
+        self._change = np.zeros(len(self.layout.nodes))
+
+    @property
+    def state(self) -> list[np.ndarray]:
+        """The arrays that determine the next step, to be saved and restored in place."""
+        vectors = self.potential.array, self._trend.array
+        return [self.membranes.state, self._change, self.stimulus.applied, *vectors]
+
+    def begin_step(self, t: float, dt: float) -> None:
+        """Stimulate, advance the membranes, and prepare the diffusion."""
+        if not math.isclose(dt, self._dt, rel_tol=1e-7):
+            self._change *= dt / self._dt
+            self._trend.scale(dt / self._dt)
+            self._set_step(dt)
+        voltage = self.membranes.voltage
+        if (jump := self.stimulus.jump(t, dt, voltage)) is not None:
+            self.raise_voltage(jump)
+        with self.stopwatch("compartments"):
+            voltage += self._change if self._theta == 0.5 else (1 / self._theta - 1) * self._change
+        with self.stopwatch("membrane"):
+            finite = self.membranes.step(t, dt, self.stimulus.current(t, dt))
+        if not self.domain.comm.allreduce(finite, MPI.LAND):
+            raise SolverError(
+                "A membrane voltage is no longer finite.\nShorten time.step, or raise membrane.substeps."
+            )
+        self.potential.copy(self._start)
+        self.potential.axpy(1.0, self._trend)
+        self.scheme.begin(voltage, self._change, self.potential)
+
+    def solve(self, current: PETSc.Vec | None = None) -> None:
+        """Find the potential at the step's end, given the nodal current in uA that enters the tissue."""
+        if current is not None:
+            # The tissue is insulated, so a net current, left by a mapping or a relaxation, has nowhere to go.
+            current.copy(self._current)
+            self._current.shift(-current.sum() / current.size)
+        self.scheme.solve(self.membranes.voltage, self._change, self.potential, self._current)
+        self.potential.shift(-self._gauge.dot(self.potential))
+
+    def end_step(self) -> None:
+        """Accept the last potential."""
+        self.scheme.end(self.membranes.voltage, self._change, self.potential)
+        with self.stopwatch("compartments"):
+            self.membranes.voltage[:] += self._change
+            self._trend.waxpy(-1.0, self._start, self.potential)
+
+    def step(self, t: float, dt: float) -> None:
+        """A whole step of insulated tissue."""
+        self.begin_step(t, dt)
+        self.solve()
+        self.end_step()
+
+    def raise_voltage(self, jump: Floats) -> None:
+        """Add to the voltage between two steps, with the potential and the diffusion that the jump causes."""
+        change, potential, no_current = np.zeros_like(jump), self.domain.vector(), self.domain.vector()
+        self.scheme.begin(jump, change, potential)
+        self.scheme.solve(jump, change, potential, no_current)
+        self.scheme.end(jump, change, potential)
+        self.membranes.voltage[:] += jump
+        self._change += change
+        self.potential.axpy(1.0, potential)
+
+    def homogenised(self, values: Floats) -> Floats:
+        """(local nodes,) the sum over the units of f_k times their `values`."""
+        return np.bincount(self.layout.nodes, self.layout.factors * values, len(self.domain.nodes))
+
+    def _set_step(self, dt: float) -> None:
+        self._dt = dt
+        self.scheme.set_step(self._theta * dt)
+
+    def _assemble(self) -> Scheme:
+        domain, settings, layout = self.domain, self._settings, self.layout
+        sigma_i, lumped = settings.muscle.intracellular, settings.numerics.mass == "lumped"
+        along, across = (by_region(domain, sigma, settings.fat) for sigma in settings.muscle.extracellular)
+        bulk = conduction_matrix(domain, along, across, None if self.on_cables else self.fibres)
+        compartments: Cables | Elements
+        if self.on_cables:
+            compartments = Cables(domain, self.pool, layout, sigma_i[0], lumped)
+            add_cables(bulk, domain, compartments.line_conductances())
+        else:
+            matrices = element_matrices(domain, self.pool, layout, self.fibres, sigma_i, lumped)
+            compartments = Elements(matrices, restriction(domain, layout))
+            bulk.axpy(1.0, matrices.conduction.ptap(restriction(domain, layout)))
+        if settings.numerics.scheme == "block":
+            return BlockScheme(
+                compartments.matrices(), restriction(domain, layout), bulk, settings, self.stopwatch
+            )
+        return SplitScheme(domain, compartments, bulk, settings, self.stopwatch)
+
+
+def _choose_fibres(anatomy: Anatomy, settings: Settings, domain: DistributedBody) -> tuple[Floats, bool]:
+    """(nodes, 3) the fibre directions, and whether the compartments are cables on the mesh lines."""
+    lines, wanted = domain.body.tangents.reshape(-1, 3), settings.numerics.compartments
+    flow, angle = lines.copy(), 0.0
+    if settings.muscle.fibres == "potential-flow":
+        flow[: len(anatomy.muscle.points)] = in_muscle = potential_flow(anatomy.muscle, domain.comm)
+        angle = misalignment(anatomy.muscle, in_muscle)
+        log.info("The mesh lines are %.1f degrees off the potential flow.", angle)
+    conducts_across = settings.muscle.intracellular[1] > 0
+    if wanted == "cables" and conducts_across:
+        raise SettingError(
+            "numerics.compartments",
+            'cables cannot conduct across the fibres, as muscle.sigma_i asks.\nUse "auto".',
+        )
+    if wanted == "cables" or (wanted == "auto" and angle <= _ALIGNED and not conducts_across):
+        return lines, True
+    return flow, False

@@ -1,0 +1,82 @@
+"""The electrophysiology as a program: alone, or coupled to the fat and the mechanics."""
+
+import math
+
+from adapter.dolfinx import Adapter
+from participants.common.case import FAT, MECHANICS
+from participants.common.errors import SettingError
+from participants.common.geometry.anatomy import build_anatomy
+from participants.common.session import Session, iteration_statistics
+from participants.electrophysiology.firing import firing_times
+from participants.electrophysiology.multidomain import Multidomain
+from participants.electrophysiology.ports import Ports
+from participants.electrophysiology.recorder import Recorder
+
+
+def run(session: Session) -> None:
+    settings, case = session.settings, session.case
+    anatomy = build_anatomy(settings.muscle, settings.fat)
+    trains = firing_times(settings.firing, settings.units, case.end)
+    with_fat = FAT not in case.participants
+    muscle = Multidomain(anatomy, settings, trains, session.comm, with_fat, session.stopwatch)
+    if MECHANICS in case.participants and not muscle.model.has_stress:
+        raise SettingError(
+            "membrane.model",
+            f"it gives no active stress for {MECHANICS}.\n"
+            'Name its variable in membrane.stress, or use "hodgkin-huxley-razumova".',
+        )
+    recorder = Recorder(session, anatomy, muscle)
+    shared = {}
+    if case.coupling is None:
+        _step_alone(session, muscle, recorder)
+    else:
+        with session.couple() as coupling:
+            _step_coupled(session, muscle, recorder, coupling, Ports(session, anatomy, muscle, coupling))
+        shared["iterations"] = iteration_statistics(coupling.iterations)
+    own = {
+        "nodes": len(muscle.domain.rows),
+        "membranes": session.comm.allreduce(len(muscle.layout.nodes)),
+        "compartments": "cables" if muscle.on_cables else "elements",
+        "solver": muscle.scheme.solver.statistics(),
+    }
+    session.finish(own, shared | {"units": recorder.close()})
+
+
+def _step_alone(session: Session, muscle: Multidomain, recorder: Recorder) -> None:
+    steps = math.ceil(session.case.end / session.settings.time.step * (1 - 1e-9))
+    dt = session.case.end / steps
+    session.start_stepping(None)
+    for step in range(steps):
+        session.time = t = (step + 1) * dt
+        muscle.step(step * dt, dt)
+        recorder.sample(t)
+        recorder.commit(t)
+
+
+def _step_coupled(
+    session: Session, muscle: Multidomain, recorder: Recorder, coupling: Adapter, ports: Ports
+) -> None:
+    # A window of one step repeats only the potential. A longer one goes back to its start.
+    if ports.subcycles:
+        coupling.checkpoint(*muscle.state)
+    coupling.initialize()
+    session.start_stepping(coupling)
+    while coupling.ongoing:
+        step = coupling.begin_step(session.settings.time.step)
+        session.time = step.end
+        if ports.subcycles or step.iteration == 1:
+            muscle.begin_step(step.start, step.dt)
+        muscle.solve(ports.read_current())
+        ports.write(step.end)
+        if ports.subcycles:
+            muscle.end_step()
+            recorder.sample(step.end)
+        coupling.advance()
+        if coupling.time < step.end - step.dt / 2:
+            recorder.discard()
+        elif not ports.subcycles:
+            muscle.end_step()
+            recorder.sample(step.end)
+            recorder.commit(step.end)
+        elif coupling.window_complete:
+            recorder.commit(step.end)

@@ -1,0 +1,175 @@
+"""The motor units' territories, fibre properties and junctions."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from adapter.text import read_text
+from participants.common.errors import InputError, SettingError
+from participants.common.geometry.anatomy import Anatomy
+from participants.common.geometry.body import Body, Floats
+from participants.common.settings.units import UnitSettings
+from participants.common.tables import MAX_BYTES, read_table
+
+_COVERAGE = 1.5
+_DEFAULT_LARGEST_SUM = 0.3
+"""Where the factors sum to much more, an action potential excites silent units at the fibres' ends."""
+_PLASTIC = 1.324717957244746
+"""Steps of its inverse powers fill the unit square evenly, for any number of points."""
+_CENTRES, _JUNCTIONS, INTERVALS = range(3)
+
+
+def random_stream(seed: int, purpose: int, unit: int = 0) -> np.random.Generator:
+    """Each purpose and unit has its own stream, so that changing one leaves the others as they were."""
+    return np.random.default_rng([seed, purpose, unit])
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """All units on the whole muscle. Every rank holds the same."""
+
+    factors: sparse.csr_array
+    """(units, nodes) the relative factors f, stored where they are positive."""
+    am: Floats
+    """(units,) in 1/cm."""
+    cm: Floats
+    """(units,) in uF/cm2."""
+    junctions: Floats
+    """(units, lines) each junction's distance from its fibre's start, in cm."""
+
+    def __len__(self) -> int:
+        return len(self.am)
+
+    def factor(self, unit: int, nodes: int) -> Floats:
+        """(nodes,) one unit's factor, padded with zeros for the fat."""
+        values = np.zeros(nodes)
+        row = slice(*self.factors.indptr[unit : unit + 2])
+        values[self.factors.indices[row]] = self.factors.data[row]
+        return values
+
+
+def build_pool(anatomy: Anatomy, settings: UnitSettings) -> Pool:
+    muscle, count = anatomy.muscle, settings.count
+    rank = np.linspace(0, 1, count)
+    am = 2e4 / (40 + 15 * rank) if settings.am is None else _each(settings.am, count)
+    scatter = [
+        random_stream(settings.seed, _JUNCTIONS, k).uniform(-1, 1, len(muscle.lines)) for k in range(count)
+    ]
+    junctions = _each(settings.junction, count)[:, None] + settings.junction_scatter * np.array(scatter)
+    return Pool(
+        _factors(anatomy, settings),
+        am,
+        _each(settings.cm, count),
+        junctions.clip(0, 1) * muscle.arc_lengths[:, -1],
+    )
+
+
+def _each(value: float | list[float], count: int) -> Floats:
+    return np.full(count, value, dtype=float)
+
+
+def _factors(anatomy: Anatomy, settings: UnitSettings) -> sparse.csr_array:
+    muscle, largest_sum = anatomy.muscle, settings.largest_sum
+    if settings.factors is not None:
+        key, factors = (
+            "units.factors",
+            _trim(_by_node(settings.factors, muscle, settings.count), settings.cutoff),
+        )
+    else:
+        if settings.fibre_distribution is not None:
+            key = "units.fibre_distribution"
+            by_line = _by_fibre(settings.fibre_distribution, len(muscle.lines), settings.count)
+            peaks = np.ones(settings.count)
+        else:
+            key = "units.spread" if settings.spread_cm is None else "units.spread_cm"
+            peaks = settings.size_range ** np.linspace(-0.5, 0, settings.count)
+            by_line = _gaussians(anatomy, settings, peaks / peaks.sum())
+        if settings.peak is None:
+            largest_sum = largest_sum or _DEFAULT_LARGEST_SUM
+        else:
+            peaks = _each(settings.peak, settings.count)
+            key = key if peaks.all() else "units.peak"
+        by_line = _trim(by_line * peaks[:, None], settings.cutoff)
+        factors = sparse.csr_array(sparse.kron(by_line, np.ones((1, muscle.layers)), "csr"))
+    if len(empty := np.flatnonzero(np.diff(factors.indptr) == 0)):
+        raise SettingError(
+            key,
+            f"unit {empty[0]} has no fibre in the mesh.\n"
+            "Give it a territory, or use more muscle.cells_across.",
+        )
+    total = factors.sum(axis=0).max()
+    if largest_sum is not None:
+        return factors * (largest_sum / total)
+    if total > 1 + 1e-6:
+        raise SettingError(
+            "units.peak" if settings.factors is None else key,
+            f"the relative factors sum to {total:.3g} somewhere, which is more than all of the tissue.\n"
+            "Lower them, or set units.largest_sum.",
+        )
+    return factors
+
+
+def _trim(factors: Floats, cutoff: float) -> sparse.csr_array:
+    floor = np.maximum(cutoff * factors.max(axis=1, keepdims=True), 1e-100)
+    return sparse.csr_array(np.where(factors > floor, factors, 0))
+
+
+def _gaussians(anatomy: Anatomy, settings: UnitSettings, shares: Floats) -> Floats:
+    """(units, lines) Gaussians of peak 1 in the cross-section at mid-length, with given shares of the
+    area."""
+    muscle, middle = anatomy.muscle, np.array([0.5])
+    layer = (muscle.layers - 1) // 2
+    area = (muscle.segment_volumes(np.ones(len(muscle.quads))) / muscle.segment_lengths)[:, layer].sum()
+    if settings.spread_cm is not None:
+        sigma = _each(settings.spread_cm, settings.count)
+    elif settings.spread is not None:
+        sigma = _each(settings.spread, settings.count) * np.sqrt(4 * area / np.pi)
+    else:
+        sigma = np.sqrt(_COVERAGE * area * shares / (2 * np.pi))
+    if settings.centres is None:
+        steps = np.arange(settings.count)[:, None] / _PLASTIC ** np.array([1, 2])
+        centres = 0.1 + 0.8 * ((random_stream(settings.seed, _CENTRES).random(2) + steps) % 1)
+    else:
+        centres = np.array(settings.centres)
+    across = (np.linspace(0, 1, cells + 1) for cells in anatomy.shape.cells[:2])
+    lines = anatomy.shape.sample(next(across), next(across), middle).reshape(-1, 3)
+    points = np.array([anatomy.shape.sample(u[None], v[None], middle).ravel() for u, v in centres])
+    return np.exp(-((points[:, None] - lines) ** 2).sum(axis=-1) / (2 * sigma[:, None] ** 2))
+
+
+def _by_node(path: Path, muscle: Body, count: int) -> Floats:
+    from scipy.spatial import KDTree
+
+    table = read_table(path, ["x", "y", "z"])
+    columns = [i for i, name in enumerate(table.header) if name and name not in ("x", "y", "z")]
+    if len(columns) != count or not table.rows:
+        raise SettingError(
+            "units.factors",
+            f"{path} has {len(table.rows)} rows with factors of {len(columns)} units, but there are {count} "
+            "units.\nGive one column for each unit, or change units.count.",
+        )
+    values = np.array([table.numbers(column) for column in columns])
+    if len(rows := np.flatnonzero((values < 0).any(axis=0))):
+        raise table.error(rows[0], "a relative factor is negative.\nGive values from 0 to 1.")
+    distances, nearest = KDTree(np.column_stack([table.numbers(axis) for axis in "xyz"])).query(muscle.points)
+    if distances.max() > 0.25 * muscle.arc_lengths.max():
+        raise SettingError(
+            "units.factors",
+            f"a node of the muscle is {distances.max():.3g} cm from the nearest point in {path}.\n"
+            "Give points in cm, in the coordinates of the muscle and all over it.",
+        )
+    return values[:, nearest]
+
+
+def _by_fibre(path: Path, lines: int, count: int) -> Floats:
+    words = read_text(path, MAX_BYTES).replace(",", " ").replace(";", " ").split() or [""]
+    for index, word in enumerate(words):
+        if not (word.isascii() and word.isdigit() and len(word) < 9 and 1 <= int(word) <= count):
+            raise InputError(
+                f'{path}: entry {index + 1}, "{word[:20]}", is not a unit from 1 to {count}.\n'
+                "The file numbers units from 1. Raise units.count if it has more."
+            )
+    units = np.resize(np.array(words, dtype=int) - 1, lines)
+    return (units == np.arange(count)[:, None]).astype(float)

@@ -1,0 +1,68 @@
+"""What the muscle reads from and writes to the coupling."""
+
+import math
+
+import numpy as np
+from dolfinx import fem
+from petsc4py import PETSc
+
+from adapter.dolfinx import Adapter
+from participants.common.case import ACTIVATION, CURRENT, MUSCLE, POTENTIAL
+from participants.common.geometry.anatomy import Anatomy
+from participants.common.geometry.body import Region
+from participants.common.session import Session
+from participants.electrophysiology.multidomain import Multidomain
+
+
+class Ports:
+    """The muscle's coupling meshes: its surface under the fat, and its volume for the mechanics."""
+
+    def __init__(self, session: Session, anatomy: Anatomy, muscle: Multidomain, coupling: Adapter) -> None:
+        self._muscle, self._stopwatch, domain, case = muscle, session.stopwatch, muscle.domain, session.case
+        assert case.coupling is not None
+        schemes = case.coupling.schemes_of(MUSCLE)
+        longest = session.settings.time.step * (1 + 1e-9)
+        self.subcycles = any(s.is_implicit and (s.window_size or math.inf) > longest for s in schemes)
+        """Whether a window that may be repeated has several steps."""
+        self._function, self._vector = fem.Function(domain.space), domain.vector()
+
+        facets = domain.facets_within(anatomy.muscle.nodes_of(anatomy.interface))
+        cells = np.flatnonzero(domain.body.regions[domain.columns] == Region.MUSCLE)
+        self._meshes = session.add_meshes(coupling, [POTENTIAL, CURRENT], domain.space, facets=facets)
+        self._meshes |= session.add_meshes(coupling, [ACTIVATION], domain.space, cells=cells)
+        self._end = case.end
+        self._activation_windows = [
+            None if exchange.substeps else scheme.window_size
+            for scheme in schemes
+            for exchange in scheme.exchanges
+            if exchange.field.data == ACTIVATION
+        ]
+
+    def read_current(self) -> PETSc.Vec | None:
+        if CURRENT not in self._meshes:
+            return None
+        self._function.x.array[:] = 0
+        self._meshes[CURRENT].read(CURRENT, self._function)
+        with self._stopwatch("mapping"):
+            self._muscle.domain.from_function(self._function, self._vector)
+        return self._vector
+
+    def write(self, t: float) -> None:
+        muscle = self._muscle
+        if POTENTIAL in self._meshes:
+            with self._stopwatch("mapping"):
+                muscle.domain.to_function(muscle.potential, self._function)
+            self._meshes[POTENTIAL].write(POTENTIAL, self._function)
+        if any(self._is_sent(t, window) for window in self._activation_windows):
+            with self._stopwatch("mapping"):
+                self._vector.array[:] = muscle.homogenised(muscle.membranes.stress())
+                muscle.domain.to_function(self._vector, self._function)
+            self._meshes[ACTIVATION].write(ACTIVATION, self._function)
+
+    def _is_sent(self, t: float, window: float | None) -> bool:
+        """Without substeps, only what is written at a window's end travels."""
+        return (
+            window is None
+            or math.isclose(t, min(round(t / window) * window, self._end))
+            or math.isclose(t, self._end)
+        )

@@ -1,0 +1,136 @@
+"""Everything that the electrophysiology writes."""
+
+import logging
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from participants.common.errors import SettingError
+from participants.common.geometry.anatomy import Anatomy
+from participants.common.geometry.body import Floats
+from participants.common.output.fields import FieldWriter
+from participants.common.output.series import Interval
+from participants.common.output.signals import Signals, probe_points
+from participants.common.session import Session
+from participants.common.tables import TableWriter
+from participants.electrophysiology.monitor import Monitor
+from participants.electrophysiology.multidomain import Multidomain
+
+log = logging.getLogger(__name__)
+
+
+class Recorder:
+    """Samples after each step, and writes once the steps are final. All methods are collective."""
+
+    def __init__(self, session: Session, anatomy: Anatomy, muscle: Multidomain) -> None:
+        self._session, self._muscle = session, muscle
+        self._signals, self._monitor = Signals(session, anatomy, muscle.domain.nodes), Monitor(muscle)
+        self._voltage_probes = _voltage_probes(session, anatomy, muscle)
+        self._frames = Interval(session.settings.output.field_interval)
+        self._total_factor = muscle.homogenised(np.ones(len(muscle.layout.nodes)))
+        self._firings_written = 0
+        if session.is_root:
+            self._firings = TableWriter(session.results.folder / "firings.csv", ["unit", "time_ms"])
+        if session.settings.output.field_interval:
+            constants = self._gathered({"relative_factor": self._total_factor})
+            constants |= self._by_unit("relative_factor", muscle.layout.factors, 0.0) | {
+                "fibre": muscle.fibres
+            }
+            if session.is_root:
+                path = session.results.folder / "fields" / "muscle.xdmf"
+                self._fields = FieldWriter(path, muscle.domain.body, constants)
+            self._write_fields(0.0)
+        self.sample(0.0)
+
+    def sample(self, t: float) -> None:
+        with self._session.stopwatch("output"):
+            muscle = self._muscle
+            self._signals.sample(t, muscle.potential.array_r, self._voltage_probes @ muscle.membranes.voltage)
+            self._monitor.sample(t)
+
+    def discard(self) -> None:
+        """Forget the samples of a window that is repeated."""
+        self._signals.discard()
+        self._monitor.discard()
+
+    def commit(self, t: float) -> None:
+        """The steps up to `t` are final."""
+        with self._session.stopwatch("output"):
+            self._signals.commit()
+            self._monitor.commit()
+            stimulus = self._muscle.stimulus
+            while self._session.is_root and self._firings_written < np.isfinite(stimulus.applied).sum():
+                self._firings.write(
+                    [stimulus.units[self._firings_written], stimulus.applied[self._firings_written]]
+                )
+                self._firings_written += 1
+            if self._frames.passed(t):
+                self._write_fields(t)
+        self._session.report_progress(t)
+
+    def close(self) -> list[dict[str, Any]]:
+        """Finish the files, warn of what the monitor saw, and return its findings."""
+        self._signals.close()
+        if self._session.is_root:
+            self._firings.close()
+        units = self._monitor.findings()
+        for unit, finding in enumerate(units):
+            if finding["unbidden_at_ms"] is not None:
+                log.warning(
+                    "Unit %d fired unbidden at %.1f ms, excited by the field of others. "
+                    "Smaller relative factors (units.largest_sum) weaken that field.",
+                    *(unit, finding["unbidden_at_ms"]),
+                )
+            if finding["lost"]:
+                log.warning(
+                    "The first firing of unit %d did not travel along its fibres. "
+                    "Shorten muscle.cell_length, or strengthen the stimulus.",
+                    unit,
+                )
+        return units
+
+    def _write_fields(self, t: float) -> None:
+        muscle, rest = self._muscle, self._muscle.model.resting_voltage
+        voltage, total = muscle.membranes.voltage, self._total_factor
+        mean = np.divide(muscle.homogenised(voltage), total, out=np.full(len(total), rest), where=total > 0)
+        fields = self._gathered({"phi_e": muscle.potential.array_r, "Vm": mean}) | self._by_unit(
+            "Vm", voltage, rest
+        )
+        if muscle.model.has_stress:
+            stress = muscle.membranes.stress()
+            fields |= self._gathered({"activation": muscle.homogenised(stress)})
+            fields |= self._by_unit("activation", stress, 0.0)
+        if self._session.is_root:
+            self._fields.write(t, fields)
+
+    def _gathered(self, fields: dict[str, Floats]) -> dict[str, Floats]:
+        return {name: self._muscle.domain.gather(values) for name, values in fields.items()}
+
+    def _by_unit(self, name: str, values: Floats, outside: float) -> dict[str, Floats]:
+        muscle, fields = self._muscle, {}
+        for unit in range(len(muscle.pool)) if self._session.settings.output.unit_fields else []:
+            entries = muscle.layout.of_unit(unit)
+            fields[f"{name}_{unit}"] = nodal = np.full(len(muscle.domain.nodes), outside)
+            nodal[muscle.layout.nodes[entries]] = values[entries]
+        return self._gathered(fields)
+
+
+def _voltage_probes(session: Session, anatomy: Anatomy, muscle: Multidomain) -> sparse.csr_array:
+    """(probes, local compartment entries) weights. The rows of the other probes are empty."""
+    matrix = sparse.lil_array((len(session.settings.probes), len(muscle.layout.nodes)))
+    for index, probe in enumerate(session.settings.probes):
+        if probe.unit is None:
+            continue
+        entries = muscle.layout.of_unit(probe.unit)
+        for sign, weights in probe_points(anatomy, index, probe):
+            own = weights.toarray()[0, muscle.domain.nodes[muscle.layout.nodes[entries]]]
+            if (total := session.comm.allreduce(own.sum())) == 0:
+                raise SettingError(
+                    f"probes.{index}.at",
+                    f"this point is outside the territory of unit {probe.unit}.\n"
+                    "Move it, or lower units.cutoff.",
+                )
+            for entry in np.flatnonzero(own):
+                matrix[index, entries.start + entry] += sign * own[entry] / total
+    return matrix.tocsr()

@@ -1,0 +1,140 @@
+"""Two ways to solve the implicit diffusion step.
+
+With C and A the compartments' capacitance and conduction, R the copy of a nodal vector to each of them,
+K the extracellular conduction and h the implicit step, the change d of the voltage V and the potential
+phi obey
+
+    (C / h + A) d + A R phi           = -A V
+    R' A d + (K + R' A R) phi         = -R' A V + the current that enters at the nodes
+"""
+
+from typing import Protocol
+
+import numpy as np
+from petsc4py import PETSc
+
+from participants.common.distributed import DistributedBody
+from participants.common.geometry.body import Floats
+from participants.common.linear.solver import LinearSolver, Role
+from participants.common.settings.case import Settings
+from participants.common.stopwatch import Stopwatch
+from participants.electrophysiology.cables import Cables
+from participants.electrophysiology.compartments import Matrices
+from participants.electrophysiology.elements import Elements
+
+
+class Scheme(Protocol):
+    """All methods are collective. `change` and `potential` hold guesses, and receive the results."""
+
+    solver: LinearSolver
+
+    def set_step(self, implicit_step: float) -> None: ...
+
+    def begin(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
+        """Do the work that does not depend on the current."""
+
+    def solve(self, voltage: Floats, change: Floats, potential: PETSc.Vec, current: PETSc.Vec) -> None:
+        """Find the potential. It may be called again with another current."""
+
+    def end(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
+        """Find the change that belongs to the last potential."""
+
+
+class SplitScheme:
+    """Block Gauss-Seidel: the compartments under a guessed potential, then the potential.
+
+    A sweep shrinks the guess's error by at least the intracellular share of the conductivity along the
+    fibres, and the guess is extrapolated to second order, so one sweep keeps the order of the method.
+    """
+
+    def __init__(
+        self,
+        domain: DistributedBody,
+        compartments: Cables | Elements,
+        bulk: PETSc.Mat,
+        settings: Settings,
+        stopwatch: Stopwatch,
+    ) -> None:
+        """`bulk` is K + R' A R."""
+        self._compartments, self._sweeps, self._stopwatch = compartments, settings.numerics.sweeps, stopwatch
+        self._first_source, self._rhs, ones = domain.vector(), domain.vector(), domain.vector()
+        ones.set(1.0)
+        role = Role("the potential", "solver", tolerance=1e-4, precision="single")
+        self.solver = LinearSolver(bulk, settings.solver, role, order=domain.layer_order(), null_vector=ones)
+
+    def set_step(self, implicit_step: float) -> None:
+        self._compartments.set_step(implicit_step)
+
+    def begin(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
+        with self._stopwatch("compartments"):
+            self._compartments.diffuse(voltage, potential, change, self._first_source)
+
+    def solve(self, voltage: Floats, change: Floats, potential: PETSc.Vec, current: PETSc.Vec) -> None:
+        self._first_source.copy(self._rhs)
+        for sweep in range(self._sweeps):
+            if sweep:
+                self.end(voltage, change, potential)
+            with self._stopwatch("potential"):
+                self._rhs.axpy(1.0, current)
+                self.solver.solve(self._rhs, potential)
+
+    def end(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
+        with self._stopwatch("compartments"):
+            self._compartments.diffuse(voltage, potential, change, self._rhs)
+
+
+class BlockScheme:
+    """Both rows in one matrix, whose unknowns on each rank are the compartments' and then the nodes'."""
+
+    def __init__(
+        self,
+        matrices: Matrices,
+        restriction: PETSc.Mat,
+        bulk: PETSc.Mat,
+        settings: Settings,
+        stopwatch: Stopwatch,
+    ) -> None:
+        self._matrices, self._bulk, self._settings, self._stopwatch = matrices, bulk, settings, stopwatch
+        self._coupling = matrices.conduction.matMult(restriction)
+        self._work, self._stored = matrices.capacitance.createVecs()
+        self._entries = self._work.local_size
+
+    def set_step(self, implicit_step: float) -> None:
+        self._step = implicit_step
+        compartments = self._matrices.conduction.copy()
+        compartments.axpy(1 / implicit_step, self._matrices.capacitance)
+
+        def join(upper: PETSc.Mat | None, lower: PETSc.Mat | None) -> PETSc.Mat:
+            blocks = [[compartments, upper], [lower, self._bulk]]
+            return PETSc.Mat().createNest(blocks, comm=self._bulk.comm).convert("aij")
+
+        matrix = join(self._coupling, self._coupling.transpose(PETSc.Mat()))
+        self._x, self._rhs = matrix.createVecs()
+        constant = self._x.duplicate()
+        constant.array[:] = np.arange(constant.local_size) >= self._entries
+        self.solver = LinearSolver(
+            matrix,
+            self._settings.solver,
+            Role("the block system", "solver", tolerance=1e-7, precision="double"),
+            null_vector=constant,
+            approximation=None
+            if self._settings.numerics.preconditioner_matrix == "whole"
+            else join(None, None),
+        )
+
+    def begin(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
+        with self._stopwatch("compartments"):
+            self._work.array[:] = voltage / self._step
+            self._matrices.capacitance.mult(self._work, self._stored)
+
+    def solve(self, voltage: Floats, change: Floats, potential: PETSc.Vec, current: PETSc.Vec) -> None:
+        # The unknown is V + d, so that the tolerance is relative to the whole solution.
+        with self._stopwatch("potential"):
+            self._rhs.array[:] = np.concatenate([self._stored.array_r, current.array_r])
+            self._x.array[:] = np.concatenate([voltage + change, potential.array_r])
+            self.solver.solve(self._rhs, self._x)
+            change[:] = self._x.array_r[: self._entries] - voltage
+            potential.array[:] = self._x.array_r[self._entries :]
+
+    def end(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
+        """`solve` has found it already."""

@@ -1,0 +1,39 @@
+"""The fat layer as a program. It takes the muscle's surface potential and returns the current."""
+
+from dolfinx import fem
+
+from participants.common.case import CURRENT, POTENTIAL
+from participants.common.cover import Cover
+from participants.common.geometry.anatomy import build_anatomy
+from participants.common.session import Session
+from participants.fat_layer.recorder import Recorder
+
+
+def run(session: Session) -> None:
+    anatomy = build_anatomy(session.settings.muscle, session.settings.fat)
+    fat = Cover(anatomy, session.settings.fat, session.comm)
+    recorder = Recorder(session, anatomy, fat)
+    domain = fat.domain
+    potential, current = fem.Function(domain.space), fem.Function(domain.space)
+
+    with session.couple() as coupling:
+        meshes = session.add_meshes(
+            coupling, [POTENTIAL, CURRENT], domain.space, facets=domain.facets_within(fat.interface)
+        )
+        coupling.initialize()
+        session.start_stepping(coupling)
+        # The fat has no memory, so it takes whole windows and needs no checkpoint.
+        while coupling.ongoing:
+            session.time = coupling.begin_step().end
+            meshes[POTENTIAL].read(POTENTIAL, potential)
+            with session.stopwatch("potential"):
+                domain.from_function(potential, fat.potential)
+                fat.solve()
+                domain.to_function(fat.potential, potential)
+                domain.to_function(fat.current, current)
+            meshes[CURRENT].write(CURRENT, current)
+            coupling.advance()
+            if coupling.window_complete:
+                recorder.record(coupling.time)
+    recorder.close()
+    session.finish({"nodes": len(domain.rows), "solver": fat.problem.solver.statistics()})

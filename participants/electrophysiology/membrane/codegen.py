@@ -16,10 +16,10 @@ from participants.electrophysiology.membrane.singularities import avoid_singular
 from participants.electrophysiology.membrane.system import System
 
 _SOURCES = Path(__file__).parent / "c"
-_CACHE_DOUBLES = 3072  # What a block may take of the first-level cache.
+_BLOCK = 64  # nodes
 
 _FORMS = {
-    "state": "y[{index}][i]",
+    "state": "y[{index} * n + i]",
     "parameter": "parameters[{index}]",
     "time": "t",
     "step": "h",
@@ -37,6 +37,11 @@ _FORMS = {
     "if_less": "{0} < {1} ? {2} : {3}",
     "if_equal": "{0} == {1} ? {2} : {3}",
 }
+# For a product {0} * {1} on the left and on the right of a sum or a difference.
+_FUSED_FORMS = {
+    "add": ("FMA({0}, {1}, {2})", "FMA({0}, {1}, {2})"),
+    "subtract": ("FMA({0}, {1}, -{2})", "FMA(-{0}, {1}, {2})"),
+}
 # Calls into the C library, which get loops of their own because they cannot be vectorised.
 _LIBRARY_FORMS = {
     "pow": "pow({0}, {1})",
@@ -51,18 +56,16 @@ def generate(system: System, method: str) -> str:
     stress = avoid_singularities([system.stress or ZERO], system)
     step_loops = _Loops(share_exponentials(states))
     stress_loops = _Loops(share_exponentials(stress))
-    rows = len(states) + step_loops.rows
     return "\n".join(
         [
             (_SOURCES / "functions.h").read_text(),
-            f"#define STATES {len(states)}",
             f"#define PARAMETERS {len(system.parameters)}",
-            f"#define BLOCK {min(max(_CACHE_DOUBLES // rows // 16, 2), 8) * 16}",
+            f"#define BLOCK {_BLOCK}",
             "",
-            "static void advance(int count, double (*restrict y)[BLOCK], const double *restrict parameters,",
+            "static int advance(int count, double *y, int64_t n, const double *restrict parameters,",
             "    const double *restrict stimulus, const double *restrict stretch, double t, double h)",
-            step_loops.body([f"y[{index}][i]" for index in range(len(states))]),
-            "static void evaluate_stress(int count, double (*restrict y)[BLOCK],",
+            step_loops.body([_FORMS["state"].format(index=index) for index in range(len(states))]),
+            "static int evaluate_stress(int count, const double *y, int64_t n,",
             "    const double *restrict parameters, const double *restrict stretch, double *restrict stress)",
             stress_loops.body(["stress[i]"]),
             (_SOURCES / "driver.h").read_text(),
@@ -104,30 +107,39 @@ class _Loops:
                         last_reader.append(0)
                     self._row_of[node] = free.pop()
                     last_reader[self._row_of[node]] = min(readers[node])
-        self.rows = len(last_reader)
+        self._rows = len(last_reader)
 
     def body(self, targets: Sequence[str]) -> str:
-        """A function's body that assigns the results to `targets`, after all else has been read."""
-        lines = ["{", f"    _Alignas(64) double work[{max(self.rows, 1)}][BLOCK];"]
-        lines += [f"    {self._definition(node, 0)}" for node in self._uniform]
+        """A function's body that assigns the results to `targets`, and returns whether all are finite."""
+        lines = [f"_Alignas(64) double work[{max(self._rows, 1)}][BLOCK];", "uint64_t marks = 0;"]
+        lines += [self._definition(node, 0) for node in self._uniform]
         for loop, members in self._loops.items():
             inner = []
             for node in members:
                 inner.append(self._definition(node, loop))
                 if node in self._row_of:
                     inner.append(f"work[{self._row_of[node]}][i] = {self._names[node]};")
+            head = "for (int i = 0; i < count; i++)" if loop % 2 else "EACH_NODE"
             if loop == 0:
+                # A target may be an input of another result, so all are read before any is written.
+                head = "EACH_NODE_WITH_MARKS"
                 inner += [
                     f"const double r{i} = {self._use(node, 0)};" for i, node in enumerate(self._results)
                 ]
-                inner += [f"{target} = r{i};" for i, target in enumerate(targets)]
-            head = "for (int i = 0; i < count; i++)" if loop % 2 else "EACH_NODE"
-            lines += [f"    {head} {{", *(f"        {line}" for line in inner), "    }"]
-        return "\n".join([*lines, "}", ""])
+                inner += [f"{target} = r{i}; marks |= mark(r{i});" for i, target in enumerate(targets)]
+            lines += [f"{head} {{", *(f"    {line}" for line in inner), "}"]
+        return "\n    ".join(["{", *lines, "return all_finite(marks);"]) + "\n}\n"
 
     def _definition(self, node: Node, loop: int) -> str:
         form = _FORMS.get(node.operation) or _LIBRARY_FORMS[node.operation]
-        value = form.format(*(self._use(argument, loop) for argument in node.arguments))
+        arguments = node.arguments
+        for side, argument in enumerate(arguments if node.operation in _FUSED_FORMS else ()):
+            if argument.operation == "multiply" and self._loop_of.get(argument) == loop:
+                form, arguments = (
+                    _FUSED_FORMS[node.operation][side],
+                    (*argument.arguments, node.arguments[1 - side]),
+                )
+        value = form.format(*(self._use(argument, loop) for argument in arguments))
         return f"const double {self._names[node]} = {value};"
 
     def _use(self, node: Node, loop: int) -> str:

@@ -1,6 +1,6 @@
 """Turns Myokit's expressions into nodes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from participants.common.errors import InputError
@@ -24,7 +24,7 @@ _OPERATIONS = {
     myokit.ACos: "acos",
     myokit.ATan: "atan",
 }
-_COMPOSITES = {
+_COMPOSITES: dict[type, Callable[..., Node]] = {
     myokit.PrefixPlus: lambda a: a,
     myokit.PrefixMinus: lambda a: -a,
     myokit.Quotient: lambda a, b: apply("floor", a / b),

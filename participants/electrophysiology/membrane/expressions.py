@@ -121,13 +121,20 @@ def _simplified(operation: str, a: Node, b: Node = ZERO, *branches: Node) -> Nod
             return b if a is ZERO else a
         case "subtract" if ZERO in (a, b):
             return -b if a is ZERO else a
-        case "multiply" if b.operation == "number":
+        case "add" if (positive := _negated(b)) is not None:
+            return a - positive
+        case "add" if (positive := _negated(a)) is not None:
+            return b - positive
+        case "subtract" if (positive := _negated(b)) is not None:
+            return a + positive
+        case "subtract" if (positive := _negated(a)) is not None:
+            return -(positive + b)
+        case "multiply" if b.operation == "number" or (varies_by_node(a) and not varies_by_node(b)):
             return b * a
         case "multiply" if a in (ZERO, ONE):
             return ZERO if a is ZERO else b
-        case "multiply" if a.operation == "number" and b.operation == "multiply":
-            factor, rest = b.arguments
-            return (a * factor) * rest if factor.operation == "number" else None
+        case "multiply" if b.operation == "multiply" and _can_merge(a, b):
+            return (a * b.arguments[0]) * b.arguments[1]
         case "divide" if a is ZERO:
             return ZERO
         case "divide" if b.operation == "number" or (varies_by_node(a) and not varies_by_node(b)):
@@ -141,6 +148,19 @@ def _simplified(operation: str, a: Node, b: Node = ZERO, *branches: Node) -> Nod
         case "if_less" | "if_equal" if a.operation == b.operation == "number":
             return branches[0] if apply(operation, a, b, 1, 0) is ONE else branches[1]
     return None
+
+
+def _negated(node: Node) -> Node | None:
+    """x, if `node` is -x."""
+    return node.arguments[1] if node.operation == "multiply" and node.arguments[0] is number(-1) else None
+
+
+def _can_merge(factor: Node, product: Node) -> bool:
+    """Whether `factor` times the first factor of `product` is a number, or is computed once for a unit."""
+    first, second = product.arguments
+    if factor.operation == first.operation == "number":
+        return True
+    return varies_by_node(second) and not varies_by_node(factor) and not varies_by_node(first)
 
 
 def _fixed_power(base: Node, exponent: float) -> Node | None:

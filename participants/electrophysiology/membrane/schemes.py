@@ -2,7 +2,11 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from participants.electrophysiology.membrane.elimination import Factors
 from participants.electrophysiology.membrane.expressions import (
+    ONE,
     STEP,
     TIME,
     VOLTAGE,
@@ -10,10 +14,19 @@ from participants.electrophysiology.membrane.expressions import (
     Node,
     apply,
     derivative,
+    evaluate,
     substitute,
+    walk,
 )
 from participants.electrophysiology.membrane.singularities import avoid_singularities
 from participants.electrophysiology.membrane.system import System
+
+# The voltage's half steps are implicit by theta and by 1 - theta. Any theta gives second order and
+# A-stability. With 3/4 the error offsets most of that of splitting the membrane from the diffusion.
+_THETA = 0.75
+_GAMMA = 1 - 0.5**0.5  # Makes the Rosenbrock formula L-stable.
+_FAST_RATE = 2.0  # 1/ms
+_VOLTAGES = np.linspace(-100, 60, 17) + np.pi / 10  # mV, clear of the round numbers where rates are 0/0
 
 
 def heun(system: System) -> list[Node]:
@@ -30,45 +43,75 @@ def rush_larsen(system: System) -> list[Node]:
 
     The symmetry gives second order with one evaluation of the gates' rate functions.
     """
-    half_step = _voltage_half_step(system)
-    others = substitute(_step_at_fixed_voltage(system), {VOLTAGE: half_step})
-    middle = [half_step, *others]
-    (voltage,) = substitute([half_step], dict(zip(system.states, middle, strict=True)))
+    rate, slope = avoid_singularities([system.rates[0], derivative(system.rates[0], VOLTAGE)], system)
+    first_half, second_half = (
+        VOLTAGE + STEP / 2 * rate / (ONE - STEP * (theta / 2) * slope) for theta in (_THETA, 1 - _THETA)
+    )
+    others = substitute(_step_at_fixed_voltage(system), {VOLTAGE: first_half})
+    (voltage,) = substitute([second_half], dict(zip(system.states, [first_half, *others], strict=True)))
     return substitute([voltage, *others], {TIME: TIME + STEP / 2})
 
 
-def _voltage_half_step(system: System) -> Node:
-    rate, slope = avoid_singularities([system.rates[0], derivative(system.rates[0], VOLTAGE)], system)
-    return _exponential_step(VOLTAGE, rate, slope, STEP / 2)
-
-
 def _step_at_fixed_voltage(system: System) -> list[Node]:
-    """The midpoint rule: exponential for gates, and explicit for the rest, whose sums it conserves."""
-    states, count = system.states[1:], len(system.states) - 1
-    slopes = [_gate_slope(y, rate) for y, rate in zip(states, system.rates[1:], strict=True)]
-    start = avoid_singularities([*system.rates[1:], *slopes], system)
-    half = {y: _exponential_step(y, start[i], start[count + i], STEP / 2) for i, y in enumerate(states)}
-    middle = substitute(start, half)
-    result = []
-    for i, y in enumerate(states):
-        rate, slope = middle[i], middle[count + i]
-        if slope is not ZERO:
-            # A gate is linear in itself, so only its coefficients are taken at the midpoint.
-            (rate,) = substitute([start[i]], {**half, y: y})
-        result.append(_exponential_step(y, rate, slope, STEP))
-    return result
+    """A midpoint rule for all states but the voltage: exponential for gates, Rosenbrock's for the rest.
+
+    The Rosenbrock formula is of second order with any matrix in place of the Jacobian. Only the columns of
+    fast states are kept; leaving out whole columns still conserves sums such as the total calcium.
+    """
+    states = system.states
+    gates = [i for i in range(1, len(states)) if _is_gate(system, i)]
+    rest = [i for i in range(1, len(states)) if i not in gates]
+    fast = [j for j in rest if _is_fast(system, j)]
+    pattern = [(i, i) for i in gates] + [(i, j) for i in rest for j in fast]
+    slopes = [derivative(system.rates[i], states[j]) for i, j in pattern]
+    # A gate's rate is source + slope * gate. Its place in `rates` holds the source.
+    rates = [ZERO, *system.rates[1:]]
+    for i in gates:
+        (rates[i],) = substitute([rates[i]], {states[i]: ZERO})
+    safe = avoid_singularities([*rates, *slopes], system)
+    rates, jacobian = safe[: len(states)], dict(zip(pattern, safe[len(states) :], strict=True))
+
+    kept = {
+        (i, j): STEP * _GAMMA * entry for (i, j), entry in jacobian.items() if j in fast and entry is not ZERO
+    }
+    factors = Factors(kept, len(states))
+    first = factors.solve(rates)
+    half = {states[i]: states[i] + STEP / 2 * first[i] for i in rest}
+    half |= {states[i]: _gate_step(states[i], rates[i], jacobian[i, i], STEP / 2) for i in gates}
+    middle = substitute(rates, half)
+    if fast:
+        corrections = factors.solve([later - earlier for later, earlier in zip(middle, first, strict=True)])
+        middle = [earlier + correction for earlier, correction in zip(first, corrections, strict=True)]
+
+    result = {i: states[i] + STEP * middle[i] for i in rest}
+    for i in gates:
+        source, slope = substitute([rates[i], jacobian[i, i]], half)
+        result[i] = _gate_step(states[i], source, slope, STEP)
+    return [result[i] for i in range(1, len(states))]
 
 
-def _gate_slope(state: Node, rate: Node) -> Node:
-    """d rate / d state for a gate, which is linear in itself and driven by one other state; else zero."""
-    if len(rate.indices("state") - state.indices("state")) > 1:
-        return ZERO
-    slope = derivative(rate, state)
-    return ZERO if slope.depends_on(state) else slope
+def _is_gate(system: System, index: int) -> bool:
+    """Whether the state is linear in itself and driven by potentials alone."""
+    state, rate = system.states[index], system.rates[index]
+    drivers = rate.indices("state") - {index}
+    if index in system.potentials or not drivers <= system.potentials.keys():
+        return False
+    # A condition on the state itself can leave the slope constant, though the rate jumps.
+    steps = (node for node in walk([rate]) if node.operation in ("if_less", "if_equal", "floor"))
+    jumps = any(operand.depends_on(state) for node in steps for operand in node.arguments[:2])
+    return not jumps and not derivative(rate, state).depends_on(state)
 
 
-def _exponential_step(state: Node, rate: Node, slope: Node, step: Node) -> Node:
-    return state + step * rate * apply("exprel", step * slope)
+def _is_fast(system: System, index: int) -> bool:
+    """Whether the state relaxes quickly at some voltage. One that is missed only costs more substeps."""
+    potentials = {system.states[i]: _VOLTAGES / size for i, size in system.potentials.items()}
+    slope = evaluate(derivative(system.rates[index], system.states[index]), system.at_rest() | potentials)
+    return bool(np.any(slope < -_FAST_RATE))
+
+
+def _gate_step(gate: Node, source: Node, slope: Node, step: Node) -> Node:
+    """The solution of d gate/dt = source + slope * gate after `step`."""
+    return gate + step * (source + slope * gate) * apply("exprel", step * slope)
 
 
 SCHEMES: dict[str, Callable[[System], list[Node]]] = {"rush-larsen": rush_larsen, "heun": heun}

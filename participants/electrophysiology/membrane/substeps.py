@@ -28,7 +28,8 @@ def longest_step(model: MembraneModel, parameters: Array) -> float:
     raise SettingError(
         "membrane.substeps",
         f"a trial action potential of {model.settings.model} does not converge, even with steps of "
-        f"{_INTERVAL / _COUNTS[-1]:.1g} ms.\nCheck the model and its constants, or give a number of substeps.",
+        f"{_INTERVAL / _COUNTS[-1]:.1g} ms.\n"
+        "Check the model and its constants, or give a number of substeps.",
     )
 
 

@@ -20,10 +20,9 @@
 #endif
 
 #define EACH_NODE _Pragma("omp simd") for (int i = 0; i < count; i++)
+#define EACH_NODE_WITH_MARKS _Pragma("omp simd reduction(|:marks)") for (int i = 0; i < count; i++)
 
-/* ln 2 in two parts; a whole number up to 2^20 times the first is exact. */
-#define LN2_HIGH 0x1.62e42feep-1
-#define LN2_LOW 0x1.a39ef35793c76p-33
+#define LN2 0.69314718055994531
 
 INLINE uint64_t to_bits(double x)
 {
@@ -39,19 +38,31 @@ INLINE double from_bits(uint64_t bits)
     return x;
 }
 
-/* exp(x) = 2^k exp(r) with |r| <= ln(2)/2, to a relative error of 1e-14. NaN passes through. */
+/* Adding one to the exponent carries into the top bit only for infinity and NaN. */
+INLINE uint64_t mark(double x)
+{
+    return (to_bits(x) & to_bits(INFINITY)) + (UINT64_C(1) << 52);
+}
+
+INLINE int all_finite(uint64_t marks)
+{
+    return !(marks >> 63);
+}
+
+/* exp(x) = 2^k exp(r) with |r| <= ln(2)/2, to a relative error of 2e-13. NaN passes through.
+ * The polynomial interpolates (exp(r) - 1 - r)/r^2 at eight Chebyshev points. */
 INLINE double inline_exp(double x)
 {
     /* Adding this rounds to a whole number and leaves the biased exponent k + 1023 in the lowest bits. */
     const double shift = 0x1.8p52 + 1023;
     const double shifted = FMA(x, 1.4426950408889634, shift);
     const double k = shifted - shift;
-    const double r = FMA(k, -LN2_LOW, FMA(k, -LN2_HIGH, x));
-    const double r2 = r * r, r4 = r2 * r2;
-    const double low = FMA(FMA(r, 1.0 / 6, 1.0 / 2), r2, r + 1);
-    const double middle = FMA(FMA(r, 1.0 / 5040, 1.0 / 720), r2, FMA(r, 1.0 / 120, 1.0 / 24));
-    const double high = FMA(FMA(r, 1.0 / 39916800, 1.0 / 3628800), r2, FMA(r, 1.0 / 362880, 1.0 / 40320));
-    const double value = FMA(FMA(high, r4, middle), r4, low) * from_bits(to_bits(shifted) << 52);
+    const double r = FMA(k, -LN2, x), r2 = r * r;
+    double p = FMA(r, 2.76174951617675e-06, 2.4867881228761218e-05);
+    p = FMA(p, r2, FMA(r, 0.0001984122476052604, 0.0013888839094909065));
+    p = FMA(p, r2, FMA(r, 0.00833333334409512, 0.04166666678631645));
+    p = FMA(p, r2, FMA(r, 0.1666666666666277, 0.49999999999955086));
+    const double value = FMA(p, r2, r + 1) * from_bits(to_bits(shifted) << 52);
     const double bounded = x > 709 ? INFINITY : value;
     return x < -708 ? 0 : bounded;
 }
@@ -65,7 +76,7 @@ INLINE double inline_log(double x)
     const double s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
     const double even = FMA(FMA(FMA(FMA(s4, 2.0 / 17, 2.0 / 13), s4, 2.0 / 9), s4, 2.0 / 5), s4, 2.0);
     const double odd = FMA(FMA(FMA(s4, 2.0 / 15, 2.0 / 11), s4, 2.0 / 7), s4, 2.0 / 3);
-    const double value = FMA(k, LN2_HIGH, FMA(k, LN2_LOW, s * FMA(odd, s2, even)));
+    const double value = FMA(k, LN2, s * FMA(odd, s2, even));
     const double bounded = x < INFINITY ? value : x;
     const double outside = x == 0 ? -INFINITY : NAN;
     return x > 0 ? bounded : outside;

@@ -36,7 +36,7 @@ class Backend:
                 return self.module.Participant(*arguments)
             if getattr(self.module, "__version__", "").lstrip("v") == "3.4.0":
                 raise ConfigurationError(
-                    f"{name} runs on a part of MPI.COMM_WORLD, which pyprecice 3.4.0 cannot pass to preCICE.\n"
+                    f"{name} runs on a part of MPI.COMM_WORLD, which pyprecice 3.4.0 cannot hand on.\n"
                     "Start it as an MPI program of its own, upgrade pyprecice, or use the embedded backend."
                 )
         return self.module.Participant(*arguments, comm)

@@ -29,6 +29,8 @@ class Checkpoint:
     def restore(self) -> None:
         for item, copy in self._entries.values():
             np.copyto(_values_of(item), copy)
+            if is_petsc_vector(item):
+                item.stateIncrease()  # or it would keep its cached norms
 
 
 def is_petsc_vector(item: object) -> bool:
@@ -37,7 +39,7 @@ def is_petsc_vector(item: object) -> bool:
 
 
 def _values_of(item: Any) -> np.ndarray:
-    """A writable view. It is taken anew each time, which tells PETSc that its cached norms are stale."""
+    """A writable view, ghosts included."""
     if isinstance(item, np.ndarray) and item.flags.writeable:
         return item
     if isinstance(item, fem.Function):
@@ -52,5 +54,5 @@ def _values_of(item: Any) -> np.ndarray:
     kind = "read-only array" if isinstance(item, np.ndarray) else type(item).__name__
     raise CouplingError(
         f"checkpoint() cannot restore a {kind} in place.\n"
-        "Pass Functions, Constants, vectors or writable NumPy arrays; keep a number in a Constant or an array."
+        "Pass Functions, Constants, vectors or writable NumPy arrays; keep a number in a Constant."
     )

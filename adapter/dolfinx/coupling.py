@@ -1,12 +1,15 @@
 """A DOLFINx solver as a participant: its meshes, its checkpoints and its time loop."""
 
+import atexit
 import math
 import os
+import sys
 from contextlib import ExitStack
 from types import TracebackType
 from typing import Any, Self
 
 from mpi4py import MPI
+from mpi4py.run import set_abort_status
 
 from dolfinx import fem
 from numpy.typing import ArrayLike
@@ -59,6 +62,8 @@ class Adapter:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
+        if error is not None and self._comm.size > 1:
+            atexit.register(_abort_if_uncaught)
         self._exit.__exit__(kind, error, trace)
 
     def add_mesh(
@@ -127,7 +132,7 @@ class Adapter:
             )
         if dt is not None and not 0 < dt < math.inf:
             raise CouplingError(
-                f"{self._name} asks for a step of {dt}.\nPass a positive length, or None for the whole window."
+                f"{self._name} asks for a step of {dt}.\nPass a positive length, or None for a whole window."
             )
         if self._participant.requires_writing_checkpoint():
             self._checkpoint.save()
@@ -174,3 +179,9 @@ class Adapter:
         connection close when this process ends."""
         if kind is None:
             self._participant.finalize()
+
+
+def _abort_if_uncaught() -> None:
+    """A rank that dies of an exception would wait in MPI_Finalize for ranks that wait for it."""
+    if getattr(sys, "last_exc", None) is not None:
+        set_abort_status(1)

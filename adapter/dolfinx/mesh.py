@@ -38,7 +38,7 @@ class CouplingMesh:
         self._spaces: dict[int, tuple[fem.FunctionSpace, bool]] = {}
 
     def read(self, data: str, target: fem.Function | Floats, at: float | None = None) -> None:
-        """Set a Function's values at the points and update its ghosts, or fill an array ordered like `points`.
+        """Set a Function at the points and update its ghosts, or fill an array ordered like `points`.
 
         `at` is a fraction of the step under way; by default its end. Between steps it is the present time.
         """
@@ -51,7 +51,7 @@ class CouplingMesh:
             if not (isinstance(target, fem.Function) and self._shares_nodes(target.function_space)):
                 raise self._error(
                     data,
-                    "can only be read into a Function with the element and mesh of the coupling mesh's space.",
+                    "can only be read into a Function with the coupling mesh's element and DOLFINx mesh.",
                     "Read into such a Function, and interpolate from it.",
                 )
             self._check_shape(data, target.ufl_shape)
@@ -72,7 +72,7 @@ class CouplingMesh:
                 raise self._error(
                     data,
                     f"cannot be written from a {type(source).__name__}.",
-                    "Pass a Function, a Constant, a UFL expression or an array; a vector goes to write_load().",
+                    "Pass a Function, Constant, UFL expression or array; a vector goes to write_load().",
                 )
             else:
                 self._check_shape(data, source.ufl_shape)
@@ -81,7 +81,7 @@ class CouplingMesh:
                 elif isinstance(source, fem.Constant):
                     values = np.broadcast_to(source.value, entries.shape)
                 else:
-                    values = self._evaluate(source, _components(entries)).reshape(entries.shape)
+                    values = self._evaluate(source).reshape(entries.shape)
             self._send(data, values)
 
     def add_load(self, data: str, vector: Any, at: float | None = None) -> None:

@@ -26,10 +26,11 @@ class Nodes:
         if self.on_facets:
             closure = space.dofmap.dof_layout.entity_closure_dofs
             self._in_cell = np.array([closure(selection.dim, i) for i in range(len(self._reference))])
-            self._in_cell = self._in_common_order(self._in_cell)
         else:
             self._in_cell = np.arange(len(space.element.interpolation_points))[None]
-        self.of_entities: Indices = self._of_entities(space)
+        self.of_entities: Indices = space.dofmap.list[
+            selection.cells[:, None], self._in_cell[selection.positions]
+        ].astype(np.int64)
         """(entities, nodes of each) local node numbers, in the order of `reference_points`."""
 
         marked = marked_anywhere(self.index_map, self.of_entities.ravel())
@@ -48,7 +49,11 @@ class Nodes:
     def reference_points(self) -> Floats:
         """(nodes of an entity, entity's dimension) in the reference facet or cell."""
         points = self.space.element.interpolation_points
-        return self._within_facet(0, self._in_cell[0]) if self.on_facets else points
+        if not self.on_facets:
+            return points
+        corners = basix.geometry(self.space.mesh.basix_cell())[self._reference[0]]
+        axes = corners[1 : self.selection.dim + 1] - corners[0]
+        return np.round((points[self._in_cell[0]] - corners[0]) @ np.linalg.pinv(axes), 14) + 0.0
 
     def are_shared_by(self, other: fem.FunctionSpace) -> bool:
         """Whether another space has the same nodes with the same local numbers, in any value shape."""
@@ -59,26 +64,6 @@ class Nodes:
             and other.dofmap.index_map.size_local == self.index_map.size_local
             and np.array_equal(other.dofmap.list, self.space.dofmap.list)
         )
-
-    def _of_entities(self, space: fem.FunctionSpace) -> Indices:
-        cells, positions = self.selection.cells, self.selection.positions
-        return space.dofmap.list[cells[:, None], self._in_cell[positions]].astype(np.int64)
-
-    def _within_facet(self, facet: int, in_cell: Indices) -> Floats:
-        """The coordinates, in the reference facet, of some nodes of one facet of the reference cell."""
-        corners = basix.geometry(self.space.mesh.basix_cell())[self._reference[facet]]
-        axes = corners[1 : self.selection.dim + 1] - corners[0]
-        offsets = self.space.element.interpolation_points[in_cell] - corners[0]
-        return np.round(offsets @ np.linalg.pinv(axes), 14) + 0.0
-
-    def _in_common_order(self, in_cell: Indices) -> Indices:
-        """Reorder each facet's nodes so that they take the same places in the reference facet."""
-        first = self._within_facet(0, in_cell[0])
-        distances = [
-            np.linalg.norm(first[:, None] - self._within_facet(facet, nodes), axis=-1)
-            for facet, nodes in enumerate(in_cell)
-        ]
-        return np.take_along_axis(in_cell, np.argmin(distances, axis=-1), axis=1)
 
     def _check(self, name: str) -> None:
         element = self.element

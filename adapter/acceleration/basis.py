@@ -9,6 +9,8 @@ from adapter.arrays import Floats
 # One Gram-Schmidt pass is accurate if it leaves this much of a vector; a second that leaves less
 # shows that the vector was round-off.
 _ENOUGH_LEFT = 0.7
+# A vector that overlaps the basis less than this is left as it is, which saves reading the basis again.
+_ORTHOGONAL = 1e-12
 
 
 class OrthonormalBasis:
@@ -33,10 +35,11 @@ class OrthonormalBasis:
         if len(rows) == len(vector):
             return rows @ vector
         for _ in range(2):
-            step = rows @ rest
-            coordinates += step
-            rest = rest - step @ rows
-            before, norm = norm, math.sqrt(rest @ rest)
+            before, step = norm, rows @ rest
+            if math.sqrt(step @ step) > _ORTHOGONAL * norm:
+                coordinates += step
+                rest = rest - step @ rows
+                norm = math.sqrt(rest @ rest)
             if norm > _ENOUGH_LEFT * before:
                 self._store = with_room(self._store, self._count + 1)
                 np.divide(rest, norm, out=self._store[self._count])

@@ -1,5 +1,7 @@
 """Which secants a quasi-Newton method has in each iteration."""
 
+from collections.abc import Callable
+
 from adapter.acceleration.preconditioner import FieldWeights
 from adapter.acceleration.protocol import Iterate
 from adapter.acceleration.secants import Secants
@@ -8,6 +10,8 @@ from adapter.config.model import Acceleration
 
 # The squares of a column must not underflow.
 _SMALLEST_SQUARE = 1e-280
+# A step this much shorter than the residual only repeats the iterate.
+_STALLED = 1e-12
 
 
 class SecantHistory:
@@ -19,14 +23,27 @@ class SecantHistory:
         self.weights = FieldWeights(settings.preconditioner, [entry.scaling for entry in settings.primary])
         self.secants = Secants([], 0)
         self.window = 0
+        self._relaxation = settings.relaxation
         self._previous: tuple[list[Floats], Floats] | None = None
         self._has_iterated = False
         self._filtered = self._dropped = 0
 
-    @property
-    def wants_relaxation(self) -> bool:
-        """Whether the coming iterate is to be relaxed by the initial factor instead."""
-        return self._previous is None and (self.options.enforce_relaxation or not self._has_iterated)
+    def next_guess(self, iterate: Iterate, correction: Callable[[Floats, list[Floats]], Floats]) -> Floats:
+        """x~ + correction(c, r), for the residuals r and the c (secants,) that minimises |P (V c + r)|.
+
+        The iterate is relaxed instead at the very start, and where the step would return to x: a
+        singular model would do that for ever, and learn nothing.
+        """
+        starts = self._previous is None and (self.options.enforce_relaxation or not self._has_iterated)
+        residuals = self.record(iterate)
+        if not starts:
+            self.weights.update(iterate, residuals)
+            self.filter()
+            guess = iterate.result + correction(-self.secants.inputs.solve(residuals), residuals)
+            steps = [guess[part] - iterate.guess[part] for part in iterate.primary]
+            if not _square(steps) < _STALLED**2 * _square(residuals):
+                return guess
+        return iterate.relaxed(self._relaxation)
 
     def record(self, iterate: Iterate) -> list[Floats]:
         """Add the secant from the window's previous iterate, if there is one. Returns the residuals."""
@@ -34,18 +51,12 @@ class SecantHistory:
         if self._previous is not None:
             self._has_iterated = True
             changes = [new - old for new, old in zip(residuals, self._previous[0], strict=True)]
-            if sum(change @ change for change in changes) > _SMALLEST_SQUARE:
+            if _square(changes) > _SMALLEST_SQUARE:
                 self._add(changes, iterate.result - self._previous[1])
         elif not self._has_iterated:
             self.secants = Secants([len(residual) for residual in residuals], len(iterate.result))
         self._previous = residuals, iterate.result
         return residuals
-
-    def fit(self, iterate: Iterate, residuals: list[Floats]) -> Floats:
-        """Update the weights, filter, and return the c (secants,) that minimises |P (V c + r)|."""
-        self.weights.update(iterate, residuals)
-        self.filter()
-        return -self.secants.inputs.solve(residuals)
 
     def filter(self) -> None:
         """Delete the secants that the filter rejects."""
@@ -74,3 +85,7 @@ class SecantHistory:
             room = min(room, self.secants.windows.count(self.window))
         self._dropped += self.secants.truncate(room)
         self.secants.add(residual_changes, result_change, self.window)
+
+
+def _square(blocks: list[Floats]) -> float:
+    return sum(float(block @ block) for block in blocks)

@@ -10,17 +10,11 @@ class IqnIls:
     """x <- x~ + W c, where V c is the combination of secants that best cancels the residual."""
 
     def __init__(self, settings: Acceleration) -> None:
-        self._relaxation = settings.relaxation
         self._history = SecantHistory(settings)
 
     def next_guess(self, iterate: Iterate) -> Floats:
         """The quasi-Newton step, or a relaxed one at the very start."""
-        relax = self._history.wants_relaxation
-        residuals = self._history.record(iterate)
-        if relax:
-            return iterate.relaxed(self._relaxation)
-        coefficients = self._history.fit(iterate, residuals)
-        return iterate.result + self._history.secants.output_change(coefficients)
+        return self._history.next_guess(iterate, lambda c, _: self._history.secants.output_change(c))
 
     def complete_window(self, iterate: Iterate) -> dict[str, int]:
         """Keep the last secant, and drop those of old windows."""

@@ -17,7 +17,6 @@ class IqnImvj:
     """x <- x~ - J r, where J fits the current secants and otherwise acts as it did a window earlier."""
 
     def __init__(self, settings: Acceleration) -> None:
-        self._relaxation = settings.relaxation
         self._history = SecantHistory(settings)
         self._restart = self._history.options.restart
         # The earlier Jacobian is the sum of left.T @ right, for left (k, outputs) and right (k, residuals).
@@ -28,14 +27,7 @@ class IqnImvj:
 
     def next_guess(self, iterate: Iterate) -> Floats:
         """The quasi-Newton step, or a relaxed one at the very start."""
-        relax = self._history.wants_relaxation
-        residuals = self._history.record(iterate)
-        if relax:
-            return iterate.relaxed(self._relaxation)
-        secants = self._history.secants
-        coefficients = self._history.fit(iterate, residuals)
-        unexplained = np.concatenate(residuals) + secants.inputs.combine(coefficients)
-        return iterate.result + secants.output_change(coefficients) - self._earlier_jacobian(unexplained)
+        return self._history.next_guess(iterate, self._correction)
 
     def complete_window(self, iterate: Iterate) -> dict[str, int]:
         """Fold the window's secants into the Jacobian."""
@@ -50,6 +42,11 @@ class IqnImvj:
             if len(self._factors) > self._restart.chunk_size:
                 self._factors = self._restarted(iterate)
         return history.complete_window(iterate)
+
+    def _correction(self, coefficients: Floats, residuals: list[Floats]) -> Floats:
+        secants = self._history.secants
+        unexplained = np.concatenate(residuals) + secants.inputs.combine(coefficients)
+        return secants.output_change(coefficients) - self._earlier_jacobian(unexplained)
 
     def _earlier_jacobian(self, residuals: Floats) -> Floats | float:
         """Apply it to one residual (r,) or to several (k, r)."""

@@ -18,8 +18,7 @@ _log = logging.getLogger(__name__)
 class Controller:
     """Judges each iteration, and accelerates those that are repeated.
 
-    `guesses` holds the previous iterate of every field that the controller exchanges. `log_columns`
-    is what the acceleration reported on the last window.
+    `guesses` holds the previous iterate of every field that the controller exchanges.
     """
 
     def __init__(
@@ -28,7 +27,6 @@ class Controller:
         self._config, self._scheme, self._convergence_log = config, scheme, log
         self._criteria = [Criterion(measure) for measure in scheme.measures]
         self.guesses = initial
-        self.log_columns: dict[str, int] = {}
         self._unconverged_windows = 0
         if scheme.acceleration:
             sent = {exchange.field for exchange in scheme.exchanges if exchange.sender == scheme.controller}
@@ -41,13 +39,20 @@ class Controller:
         # Overflow in a diverging iteration is reported as an error, once.
         with np.errstate(over="ignore", invalid="ignore"):
             if self._accepts(results, window, iteration):
-                if self._scheme.acceleration:
-                    iterate = self._stacking.stack(self.guesses, results)
-                    self.log_columns = self._accelerator.complete_window(iterate)
-                self.guesses = {field: waveform.last() for field, waveform in results.items()}
                 return True
             self.guesses = results | self._accelerated(results, window, iteration)
         return False
+
+    def complete_window(self, results: dict[Field, Waveform]) -> dict[str, int]:
+        """Learn from accepted results, and return the acceleration's columns of the iterations log.
+
+        This is apart from `judge` so that the partners can start on the next window meanwhile.
+        """
+        columns = {}
+        if self._scheme.acceleration:
+            columns = self._accelerator.complete_window(self._stacking.stack(self.guesses, results))
+        self.guesses = {field: waveform.last() for field, waveform in results.items()}
+        return columns
 
     def _accepts(self, results: dict[Field, Waveform], window: int, iteration: int) -> bool:
         row: dict[str, float] = {"TimeWindow": window, "Iteration": iteration}

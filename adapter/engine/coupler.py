@@ -40,6 +40,7 @@ class Coupler:
         self._lead = self._implicit or self._explicit[0]
         self._checkpoint = [run.clock.progress for run in self._explicit]
         self._receiver = {field: run for run in self._runs for field in run.received}
+        self._latest: Status
 
     def received(self, field: Field) -> Waveform:
         """The current waveform of a field that some scheme receives."""
@@ -56,6 +57,9 @@ class Coupler:
 
     def advance(self, dt: float, written: Written) -> Status:
         """Take a step, and exchange data in each scheme whose window it ends."""
+        # All clocks get the step that fills the window exactly, or they would drift apart.
+        if dt >= self._latest.max_step - self._latest.tolerance:
+            dt = self._latest.max_step
         for run in self._ongoing():
             run.step(dt, written)
         implicit = self._implicit
@@ -102,7 +106,7 @@ class Coupler:
             for outbox in run.outboxes.values():
                 step = 0.0 if outbox.substeps else run.step_to_window_end
                 counting[outbox.origin] = min(counting[outbox.origin], step)
-        return Status(
+        self._latest = Status(
             time=clock.now,
             max_step=self._max_step(runs),
             tolerance=min((run.clock.tolerance for run in runs), default=clock.tolerance),
@@ -113,11 +117,15 @@ class Coupler:
             steps_that_count=list(counting.values()),
             place=self._network.place,
         )
+        return self._latest
 
     def _max_step(self, runs: list[SchemeRun]) -> float:
         """Where windows end together, the shortest one's remainder has the least round-off."""
         if not runs:
             return 0.0
+        if self._implicit:
+            # The configuration's checks ensure that explicit windows end with implicit ones.
+            return self._implicit.max_step
         finest = min(runs, key=lambda run: run.clock.length or math.inf)
         step = min(run.max_step for run in runs)
         return finest.max_step if finest.max_step <= step + finest.clock.tolerance else step

@@ -82,7 +82,7 @@ class Leader:
 
     def advance(self, dt: float, written: Written) -> Status:
         """Take a step with the data of all ranks."""
-        self._network.poll(0.0)
+        self._network.catch_up()
         return self._publish(self._coupler.advance(dt, self._gather(dt, written)))
 
     def read(self, field: Field, time: float) -> Floats:

@@ -71,7 +71,7 @@ class Participant(MeshCalls):
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         if error is not None:
-            self._process.abort(describe(error))
+            self._process.leave(describe(error))
         elif not self._process.is_closed:
             self.finalize()
 
@@ -290,10 +290,6 @@ class Participant(MeshCalls):
 
 def _abandon(process: Process, owner: int) -> None:
     """End a participant that was never finalized, when it is collected or the interpreter exits."""
-    if process.is_closed or os.getpid() != owner:
-        return
-    if process.has_completed:
-        process.finish()
-    else:
+    if os.getpid() == owner:
         uncaught = getattr(sys, "last_exc", None)
-        process.abort(describe(uncaught) if uncaught else "it ended before the coupling did.")
+        process.leave(describe(uncaught) if uncaught else "it ended before the coupling did.")

@@ -53,11 +53,12 @@ class Process:
             self.abort(describe(error))
             raise
 
-    def finish(self) -> None:
-        """End in good order."""
+    def finish(self, *, may_wait: bool = True) -> None:
+        """End in good order. Rank 0 waits for the others only if wait-in-finalize asks for it."""
+        waits = may_wait and self._config.wait_in_finalize and self._rendezvous is not None
         with self.aborting_on_error():
             self._release_files()
-            self.network.finish(wait_for_peers=self._config.wait_in_finalize and self._rendezvous is not None)
+            self.network.finish(wait_for_peers=waits)
         self.is_closed = True
 
     def abort(self, reason: str) -> None:
@@ -66,6 +67,13 @@ class Process:
             self.is_closed, self.failure = True, reason
             self._release_files()
             self.network.abort(reason)
+
+    def leave(self, reason: str) -> None:
+        """End without `finalize`. Once the coupling is complete, the partners may finish their part."""
+        if self.has_completed and not self.is_closed:
+            self.finish(may_wait=False)
+        else:
+            self.abort(reason)
 
     def _open_log(self, kind: str) -> TableLog:
         self._logs.append(TableLog(self._name, kind))

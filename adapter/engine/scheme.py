@@ -127,7 +127,7 @@ class SchemeRun:
             self.iteration += 1
             self.rewind(Sum())
             return False
-        self._log_window()
+        self._log_window(self._controller.complete_window(self._waveforms()) if self._controller else {})
         self.received = {field: waveform.last() for field, waveform in self.received.items()}
         for outbox in self.outboxes.values():
             outbox.waveform = outbox.waveform.last()
@@ -195,7 +195,7 @@ class SchemeRun:
             self.received[exchange.field] = new
         return message.values
 
-    def _log_window(self) -> None:
+    def _log_window(self, columns: dict[str, int]) -> None:
         if self._iterations_log:
             row: dict[str, int] = {
                 "TimeWindow": self.clock.window,
@@ -203,6 +203,4 @@ class SchemeRun:
                 "Iterations": self.iteration,
                 "Convergence": int(self.iteration != self.settings.max_iterations),
             }
-            if self._controller:
-                row |= self._controller.log_columns
-            self._iterations_log.add(row)
+            self._iterations_log.add(row | columns)

@@ -46,7 +46,7 @@ def _divide(samples: Floats, symmetric: Floats) -> Floats:
 
 
 def _affine_terms(vertices: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """The columns 1, x, y, z at both sets, without the thinnest axes where the fit is ill-conditioned."""
+    """The columns 1, x, y, z at both sets, widest axis first, without those that spoil the fit."""
     centre, extents = vertices.mean(axis=0), np.ptp(vertices, axis=0)
     axes = np.argsort(-extents, kind="stable")
 
@@ -56,10 +56,12 @@ def _affine_terms(vertices: Floats, points: Floats) -> tuple[Floats, Floats]:
         )
 
     at_vertices = terms(vertices)
-    count = min(at_vertices.shape)
-    while count > 1 and np.linalg.cond(at_vertices[:, :count]) > _MAX_POLYNOMIAL_CONDITION:
-        count -= 1
-    return at_vertices[:, :count], terms(points)[:, :count]
+    kept = [0]
+    for column in range(1, at_vertices.shape[1]):
+        trial = at_vertices[:, [*kept, column]]
+        if len(kept) < len(vertices) and np.linalg.cond(trial) <= _MAX_POLYNOMIAL_CONDITION:
+            kept.append(column)
+    return at_vertices[:, kept], terms(points)[:, kept]
 
 
 def _refuse_duplicates(vertices: Floats) -> None:

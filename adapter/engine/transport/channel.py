@@ -1,9 +1,11 @@
 """Messages over one socket. A frame is two lengths, a JSON header, and the raw bytes of arrays."""
 
+import fcntl
 import json
 import math
 import socket
 import struct
+import termios
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,6 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 LOOPBACK = "127.0.0.1"
+#: Libraries such as PETSc trap SIGPIPE, so a send to a dead peer must not raise that signal.
+NO_SIGNAL = getattr(socket, "MSG_NOSIGNAL", 0)
 _LENGTHS = struct.Struct("<QQ")
 _DTYPES = {"f": np.dtype(np.float64), "i": np.dtype(np.int64)}
 _WORD = 8
@@ -27,6 +31,11 @@ class Message:
     topic: str
     values: dict[str, Any] = field(default_factory=dict)
     arrays: Sequence[NDArray[Any]] = ()
+
+    @property
+    def footprint(self) -> int:
+        """Roughly the bytes of memory that it takes."""
+        return 1000 + sum(array.nbytes for array in self.arrays)
 
 
 class Channel:
@@ -48,6 +57,14 @@ class Channel:
         """Whether `write` has more to do."""
         return bool(self._unsent)
 
+    @property
+    def has_undelivered(self) -> bool:
+        """Whether the system still holds output that the peer has no room for; False where it cannot say."""
+        try:
+            return self.is_open and any(fcntl.ioctl(self.descriptor, termios.TIOCOUTQ, bytes(4)))
+        except OSError:
+            return False
+
     def post(self, message: Message) -> None:
         """Queue a message and send what fits now. Its arrays must stay unchanged until they are sent."""
         arrays = [np.ascontiguousarray(array, _DTYPES[array.dtype.kind]) for array in message.arrays]
@@ -62,7 +79,7 @@ class Channel:
         """Send as much of the queue as the socket takes."""
         while self._unsent:
             try:
-                sent = self._socket.sendmsg(islice(self._unsent, _BUFFERS_AT_ONCE))
+                sent = self._socket.sendmsg(islice(self._unsent, _BUFFERS_AT_ONCE), (), NO_SIGNAL)
             except BlockingIOError:
                 return
             except OSError:

@@ -12,7 +12,7 @@ import socket
 import threading
 from pathlib import Path
 
-from adapter.engine.transport.channel import LOOPBACK
+from adapter.engine.transport.channel import LOOPBACK, NO_SIGNAL
 from adapter.engine.transport.doorway import Doorway
 
 FINGERPRINT_BYTES = 32
@@ -35,7 +35,7 @@ def accept(address_file: Path, port: int, fingerprint: bytes, stop: threading.Ev
                 if meeting := doorway.admit(_PAUSE_S):
                     # A connector that has died since is found out by the first read.
                     with contextlib.suppress(ConnectionError):
-                        meeting[0].sendall(_proof(doorway.secret) + fingerprint)
+                        meeting[0].sendall(_proof(doorway.secret) + fingerprint, NO_SIGNAL)
                     return meeting
         finally:
             address_file.unlink(missing_ok=True)
@@ -51,7 +51,7 @@ def connect(address_file: Path, fingerprint: bytes, stop: threading.Event) -> Me
             with contextlib.suppress(OSError):
                 connection.settimeout(1.0)
                 connection.connect((LOOPBACK, port))
-                connection.sendall(secret + fingerprint)
+                connection.sendall(secret + fingerprint, NO_SIGNAL)
                 connection.settimeout(_PAUSE_S)
                 answer = b""
                 # A silent listener may be a busy partner, so it is given up only for a newer address.

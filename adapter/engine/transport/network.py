@@ -13,6 +13,8 @@ from adapter.errors import CouplingError, PartnerError
 _FIRST_PROBE_S = 0.5
 _FIRST_REMINDER_S = 60.0
 _LAST_WORDS_S = 1.0
+_DELIVERY_PAUSE_S = 0.005
+_MAX_BACKLOG_BYTES = 64_000_000
 _log = logging.getLogger(__name__)
 
 
@@ -36,6 +38,7 @@ class Network:
         self.place = "before the first window"
         self._peers: dict[str, _Peer] = {}
         self._awaited: str | None = None
+        self._backlog = 0
         self._foreign_failure: dict[str, str] | None = None
 
     def add(self, peer: str, connection: socket.socket) -> None:
@@ -69,22 +72,36 @@ class Network:
             self._awaited = peer
             self.poll(probe_after - waited)
             self._awaited = None
+        self._backlog -= inbox[0].footprint
         return inbox.popleft()
 
-    def poll(self, timeout: float | None) -> None:
-        """Sleep until a socket is ready, at most that many seconds, and serve those that are."""
-        for name in self._ready(timeout, select.POLLIN):
+    def catch_up(self) -> None:
+        """Take in what has arrived, without waiting.
+
+        A partner that only sends may be many windows ahead, with the news of its failure behind them.
+        """
+        while self._backlog < _MAX_BACKLOG_BYTES and self.poll(0.0):
+            pass
+
+    def poll(self, timeout: float | None) -> bool:
+        """Sleep until a socket is ready, at most that many seconds. Serve those that are, if any."""
+        ready = self._ready(timeout, select.POLLIN)
+        for name in ready:
             peer = self._peers[name]
             peer.channel.write()
             if message := peer.channel.read():
                 self._dispatch(name, message)
             elif not peer.channel.is_open and peer.finalized_at is None:
                 raise self._victim_of(name, f"died or was killed, which {self.name} noticed {self.place}.")
+        return bool(ready)
 
     def finish(self, *, wait_for_peers: bool) -> None:
         """Tell every peer that this process has finalized, and disconnect."""
         self._tell_all(Message("finalized", {"place": self.place}))
         self.flush()
+        # The system would in time discard the output of a closed socket that a slow partner has not read.
+        while any(p.finalized_at is None and p.channel.has_undelivered for p in self._peers.values()):
+            self.poll(_DELIVERY_PAUSE_S)
         while wait_for_peers and any(peer.finalized_at is None for peer in self._peers.values()):
             self.poll(None)
         self._close()
@@ -121,6 +138,7 @@ class Network:
                 if name == self._awaited:
                     self._awaited = None
                 peer.received += 1
+                self._backlog += message.footprint
                 peer.inbox[topic].append(message)
 
     def _probe(self, awaited: str, waiting: list[str]) -> None:

@@ -3,6 +3,7 @@
 import importlib
 import re
 import warnings
+from difflib import get_close_matches
 from typing import Any
 
 from lxml import etree  # type: ignore[import-untyped]
@@ -31,7 +32,7 @@ _UNSUPPORTED = {
 _REMEDY = "Correct the file; a CellML editor such as OpenCOR can validate it."
 # How Myokit's messages refer to a variable, and those of its warnings that mean a missing value.
 _VARIABLE = re.compile(r'Variable\[@name="(\w+)"\] in Component\[@name="(\w+)"\]')
-_NO_VALUE = re.compile("No value set|has no initial value")
+_NO_VALUE = re.compile("No value set|has no initial value|is not connected")
 _REPEATS_NO_VALUE = re.compile("More than one variable does not|No value is defined")
 
 
@@ -40,6 +41,7 @@ def read_cellml(path: str, content: bytes) -> Document:
     notes: list[str] = []
     root = _parse_xml(path, content, notes)
     _check_kind(path, root)
+    _check_references(path, root)
     notes += [f"{path}:{line}: {text}" for line, text in repair(root)]
     spellings = rename_reserved(root)
     lines = {
@@ -59,9 +61,7 @@ def read_cellml(path: str, content: bytes) -> Document:
                 f"{path}: the equations are nested too deeply.\nSplit the longest into several variables."
             ) from None
         except Exception as error:  # Myokit meets a faulty file with errors of many kinds.
-            causes = [str(w.message) for w in caught if "is not connected" in str(w.message)]
-            cause = causes[0] if causes and isinstance(error, KeyError) else str(error)
-            raise InputError(f"{_located(path, cause or repr(error), lines)}\n{_REMEDY}") from None
+            raise InputError(f"{_located(path, str(error) or repr(error), lines)}\n{_REMEDY}") from None
 
     without_value = set()
     for text in dict.fromkeys(str(warning.message) for warning in caught):
@@ -113,6 +113,18 @@ def _check_kind(path: str, root: Element) -> None:
                 f"{path}:{element.sourceline}: this <math> is not in MathML's namespace.\n"
                 f'Add xmlns="{MATHML[1:-1]}" to it.'
             )
+
+
+def _check_references(path: str, root: Element) -> None:
+    for component in root.iterfind("{*}component"):
+        declared = {variable.get("name", "") for variable in component.iterfind("{*}variable")}
+        for reference in component.iterfind(f"{MATHML}math//{MATHML}ci"):
+            if (name := text_of(reference)) not in declared:
+                close = "".join(f' Did you mean "{other}"?' for other in get_close_matches(name, declared, 1))
+                raise InputError(
+                    f'{path}:{reference.sourceline}: the component "{component.get("name")}" has no variable '
+                    f'"{name}".\nDeclare it there, or correct the name.{close}'
+                )
 
 
 def _check_one_time_unit(path: str, root: Element, parsed: Any) -> None:

@@ -61,7 +61,7 @@ class Converter:
             if variable.qname() in self._document.without_value and not variable.is_state():
                 raise InputError(
                     f"{self._document.place(variable)}: {self._document.name(variable)} has no value.\n"
-                    "Give it an initial_value or an equation, or set it in membrane.constants."
+                    "Give it an initial_value, an equation or a connection, or set it in membrane.constants."
                 )
             self._equations[variable] = self.expression(variable.rhs(), variable)
         return self._equations[variable]

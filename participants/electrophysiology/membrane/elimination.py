@@ -1,8 +1,12 @@
 """Sparse Gaussian elimination on expressions, which unrolls into straight code for each node."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from participants.common.errors import SettingError
 from participants.electrophysiology.membrane.expressions import ONE, ZERO, Node
+
+_MAX_UPDATES = 10_000  # Beyond this the compiler takes many minutes.
 
 
 class Factors:
@@ -17,9 +21,18 @@ class Factors:
             rows[i][j] = rows[i].get(j, ZERO) - entry
         self._lower: list[tuple[int, int, Node]] = []
         self._upper: list[tuple[int, Node, dict[int, Node]]] = []
+        updates = 0
         while rows:
             # Markowitz's choice: the pivot that can fill in the fewest entries.
-            pivot = min(rows, key=lambda k: (len(rows[k]) - 1) * (sum(k in row for row in rows.values()) - 1))
+            in_column = Counter(j for row in rows.values() for j in row)
+            cost, pivot = min(((len(row) - 1) * (in_column[k] - 1), k) for k, row in rows.items())
+            updates += cost
+            if updates > _MAX_UPDATES:
+                raise SettingError(
+                    "membrane.method",
+                    "too many of the model's fast states act on one another for an implicit step.\n"
+                    'Set membrane.method = "heun".',
+                )
             pivot_row = rows.pop(pivot)
             inverse = ONE / pivot_row.pop(pivot)
             self._upper.append((pivot, inverse, pivot_row))

@@ -28,13 +28,19 @@ from participants.electrophysiology.membrane.singularities import avoid_singular
 from participants.electrophysiology.membrane.system import System
 
 _RESTING_RANGE = (-120.0, -30.0)  # mV
+_MAX_STATES = 300
 _MAX_OPERATIONS = 20_000  # Beyond this the compiler takes many minutes.
 _OWN_STIMULUS = leaf("placeholder")
 
 
 def translate(document: Document, settings: MembraneSettings) -> System:
     """The equations of the model in tissue. Warnings are added to the document's."""
-    if not document.model.count_states():
+    if (count := document.model.count_states()) > _MAX_STATES:
+        raise InputError(
+            f"{document.origin}: the model has {count:,} states, and the limit is {_MAX_STATES}.\n"
+            "Use a smaller model."
+        )
+    if count == 0:
         raise InputError(
             f"{document.origin}: the model has no differential equation.\nGive a membrane model."
         )
@@ -59,7 +65,14 @@ def _build_system(document: Document, roles: Roles, settings: MembraneSettings) 
     given = {state: leaf("state", index) for index, state in enumerate(states)}
     given |= {roles.voltage: VOLTAGE / millivolts, document.model.time(): TIME / milliseconds}
     given |= {constant: leaf("parameter", i) for i, constant in enumerate(roles.constants.values(), start=1)}
-    given[roles.capacitance] = _capacitance(document, roles)
+    if roles.capacitance is not None:
+        given[roles.capacitance] = _capacitance(document, roles.capacitance)
+    else:
+        document.warn(
+            roles.voltage,
+            "the voltage's equation has no capacitance, so units.cm acts only on the diffusion and the "
+            "stimulus. If it has one, name it in membrane.capacitance.",
+        )
     if roles.stimulus is not None:
         given[roles.stimulus] = _OWN_STIMULUS
     if roles.stretch is not None:
@@ -147,16 +160,8 @@ def _milliseconds(document: Document) -> float:
     )
 
 
-def _capacitance(document: Document, roles: Roles) -> Node:
+def _capacitance(document: Document, variable: Any) -> Node:
     """The value of the model's capacitance variable, in its own unit."""
-    variable = roles.capacitance
-    if variable is None:
-        document.warn(
-            roles.voltage,
-            "the voltage's equation has no capacitance, so units.cm acts only on the diffusion and the "
-            "stimulus. If it has one, name it in membrane.capacitance.",
-        )
-        return CAPACITANCE
     name = document.name(variable)
     if has_unit(variable, "F/m^2"):
         return CAPACITANCE / _size(variable, "uF/cm^2")

@@ -1,0 +1,98 @@
+"""The compiler and its cache."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from participants.common.errors import SimulationError
+from participants.common.native import cache_folder, load_library
+from tests.membrane.references import make_cells, run
+
+SOURCE = "int answer(void) { return 42; }"
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("MYOCOUPLE_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def wrap_compiler(folder, monkeypatch, first_line):
+    """Make CC a script that runs `first_line` and then the compiler."""
+    script = folder / "wrapped-cc"
+    script.write_text(f'#!/bin/sh\n{first_line}\nexec {os.environ.get("CC", "cc")} "$@"\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("CC", str(script))
+
+
+def test_a_library_is_compiled_once_for_each_source_and_flags(tmp_path, monkeypatch):
+    wrap_compiler(tmp_path, monkeypatch, f'echo "$@" >> "{tmp_path}/calls"')
+    source = "int answer(void) { return ANSWER; }"
+    assert [load_library(source, [f"-DANSWER={n}"]).answer() for n in (1, 2, 1)] == [1, 2, 1]
+    assert load_library(SOURCE).answer() == 42
+    calls = (tmp_path / "calls").read_text()
+    assert calls.count("-march=native") == 3
+    assert "fast-math" not in calls
+
+
+def test_the_portable_build_gives_the_same_cell(tmp_path, monkeypatch):
+    def action_potential():
+        cells = make_cells("hodgkin-huxley")
+        cells.voltage[:] = -50
+        return run(cells, 5, 0.1, 0.025)
+
+    tuned = action_potential()
+    wrap_compiler(tmp_path, monkeypatch, 'case "$*" in *-march=*|*-fopenmp*) exit 1;; esac')
+    np.testing.assert_allclose(action_potential(), tuned, rtol=1e-7)
+
+
+def test_a_truncated_library_is_built_again(cache, tmp_path, monkeypatch):
+    load_library(SOURCE)
+    copy = shutil.copytree(cache, tmp_path / "copy")
+    (library,) = copy.iterdir()
+    library.write_bytes(library.read_bytes()[:2000])
+    monkeypatch.setenv("MYOCOUPLE_CACHE", str(copy))
+    assert load_library(SOURCE).answer() == 42
+
+
+def test_processes_may_build_the_same_model_at_once(cache, tmp_path):
+    script = (
+        "from participants.common.settings.membrane import MembraneSettings\n"
+        "from participants.electrophysiology.membrane import MembraneModel, Membranes\n"
+        "cells = Membranes(MembraneModel(MembraneSettings(model='fitzhugh-nagumo')), [1], [1])\n"
+        "cells.voltage[:] = 20\n"
+        "print(cells.step(0, 0.5), cells.voltage[0])"
+    )
+    # A new home makes this Myokit's first import as well.
+    environment = os.environ | {"HOME": str(tmp_path)}
+    processes = [
+        subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, env=environment)
+        for _ in range(3)
+    ]
+    (output,) = {process.communicate(timeout=120)[0] for process in processes}
+    assert output.startswith("True 3")
+    assert sorted(path.suffix for path in cache.iterdir()) == [".json", ".so"]
+
+
+@pytest.mark.parametrize(
+    ("compiler", "message"),
+    [("no-such-compiler", "found no C compiler"), ("false", "failed to build"), ("cc -Ofast", "Remove it")],
+)
+def test_an_unusable_compiler_is_explained(compiler, message, monkeypatch):
+    monkeypatch.setenv("CC", compiler)
+    with pytest.raises(SimulationError, match=message):
+        load_library(SOURCE)
+
+
+def test_the_cache_follows_the_environment(tmp_path, monkeypatch, caplog):
+    monkeypatch.delenv("MYOCOUPLE_CACHE")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert cache_folder() == tmp_path / "myocouple"
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("MYOCOUPLE_CACHE", str(tmp_path / "file" / "cache"))
+    assert load_library(SOURCE).answer() == 42
+    assert "cannot be written" in caplog.text

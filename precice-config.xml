@@ -5,7 +5,7 @@
     <sink filter="%Severity% > info and %Rank% = 0" />
   </log>
 
-  <data:scalar name="Potential" />
+  <data:scalar name="Potential" waveform-degree="0" />
   <data:scalar name="Current" />
   <data:scalar name="Activation" />
 

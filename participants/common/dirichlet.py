@@ -24,7 +24,7 @@ class DirichletProblem:
         self._fixed_fixed = matrix.createSubMatrix(fixed_rows, fixed_rows)
         self._fixed_free = matrix.createSubMatrix(fixed_rows, free_rows)
         free_free = matrix.createSubMatrix(free_rows, free_rows)
-        self.solver = LinearSolver(free_free, settings, role, order=domain.layer_order()[self._free])
+        self.solver = LinearSolver(free_free, settings, role, layers=domain.layers[self._free])
         self._u_free, self._rhs = free_free.createVecs()
         self._u_fixed, self._reaction = self._fixed_fixed.createVecs()
 

@@ -8,8 +8,6 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from petsc4py import PETSc
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from participants.common.geometry.body import Body, Floats, Indices
 
@@ -29,9 +27,11 @@ class DistributedBody:
         """The lines of this rank."""
         self.nodes = body.nodes_of(self.lines).ravel()
         """The node of each local entry of a vector."""
+        self.layers = self.nodes % body.layers
+        """The layer of each local entry."""
         self.rows = np.argsort(order).astype(PETSc.IntType)
         """The global entry of each node."""
-        self._order, self._counts = order, np.bincount(owners, minlength=comm.size) * body.layers
+        self._counts = (np.bincount(owners, minlength=comm.size) * body.layers).tolist()
 
         self.mesh, self.columns = _create_mesh(body, comm, owners[body.quads[:, 0]])
         """The mesh, and the body's column of each local cell."""
@@ -115,15 +115,6 @@ class DistributedBody:
         facets = dolfinx.mesh.exterior_facet_indices(topology)
         vertices = self._vertex_nodes[dolfinx.mesh.entities_to_geometry(self.mesh, 2, facets)]
         return facets[np.isin(vertices, nodes).all(axis=1)]
-
-    def layer_order(self) -> Indices:
-        """A sort key for each local node that numbers the body layer by layer, with a narrow band."""
-        quads, count = self.body.quads, len(self.body.lines)
-        pairs = np.repeat(quads, 4, axis=1).ravel(), np.tile(quads, 4).ravel()
-        order = reverse_cuthill_mckee(sparse.csr_matrix((np.ones(len(pairs[0])), pairs)), True)
-        place = min(np.argsort(order), np.arange(count), key=lambda p: np.ptp(p[quads], axis=1).max())
-        line, layer = np.divmod(self.nodes, self.body.layers)
-        return layer * count + place[line]
 
 
 def _bisect(points: Floats, parts: int) -> Indices:

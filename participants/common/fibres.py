@@ -12,6 +12,7 @@ from participants.common.conduction import conduction_form, measure
 from participants.common.dirichlet import DirichletProblem
 from participants.common.distributed import DistributedBody
 from participants.common.geometry.body import Body, Floats
+from participants.common.linear.matrices import linear_interpolation
 from participants.common.linear.solver import Role
 from participants.common.settings.numerics import SolverSettings
 
@@ -23,21 +24,18 @@ _ROLE = Role("the potential flow", "muscle.fibres", tolerance=1e-10, precision="
 def potential_flow(muscle: Body, comm: MPI.Intracomm) -> Floats:
     """(nodes, 3) unit vectors along the gradient of the harmonic function that rises from 0 on the muscle's
     start to 1 on its end, with no flux through the sides. Collective; every rank gets all nodes."""
-    kept = np.unique(np.linspace(0, muscle.layers - 1, min(muscle.layers, _MOST_LAYERS)).round().astype(int))
+    kept, interpolation = linear_interpolation(muscle.layers, min(muscle.layers, _MOST_LAYERS))
     coarse = replace(muscle, lines=np.ascontiguousarray(muscle.lines[:, kept]), cell_type="hexahedron")
     domain = DistributedBody(coarse, comm)
 
     ones, weight = np.ones(len(coarse.quads)), domain.function(np.ones(len(coarse.points)))
     laplace = domain.assemble(conduction_form(domain, coarse.tangents.reshape(-1, 3), ones, ones, weight))
     u = domain.vector()
-    u.array[:] = domain.nodes % coarse.layers / (coarse.layers - 1)
+    u.array[:] = domain.layers / (coarse.layers - 1)
     DirichletProblem(domain, laplace, coarse.ends.ravel(), SolverSettings(), _ROLE).solve(u)
 
     flow = _nodal_gradient(domain, domain.gather(u.array_r)).reshape(coarse.lines.shape)
-    place = np.interp(np.arange(muscle.layers), kept, np.arange(len(kept)))
-    below = np.minimum(place.astype(int), len(kept) - 2)
-    share = (place - below)[:, None]
-    return _unit((1 - share) * flow[:, below] + share * flow[:, below + 1]).reshape(-1, 3)
+    return _unit(interpolation.toarray() @ flow).reshape(-1, 3)
 
 
 def misalignment(muscle: Body, fibres: Floats) -> float:

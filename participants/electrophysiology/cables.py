@@ -14,8 +14,9 @@ from scipy.linalg.lapack import dpttrf
 
 from participants.common.distributed import DistributedBody
 from participants.common.geometry.body import Floats, Region
+from participants.common.linear.matrices import local_matrix
 from participants.common.native import load_library
-from participants.electrophysiology.compartments import Layout, Matrices, local_matrix
+from participants.electrophysiology.compartments import Layout, Matrices
 from participants.electrophysiology.pool import Pool
 
 

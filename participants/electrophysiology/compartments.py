@@ -15,6 +15,7 @@ from scipy import sparse
 from participants.common.conduction import conduction_form, measure
 from participants.common.distributed import DistributedBody
 from participants.common.geometry.body import Floats, Indices, Region
+from participants.common.linear.matrices import local_matrix
 from participants.electrophysiology.pool import Pool
 
 _FLOOR = 1e-6
@@ -99,15 +100,6 @@ def element_matrices(
 def _block_diagonal(blocks: list[PETSc.Mat]) -> PETSc.Mat:
     rows = [[block if block is other else None for other in blocks] for block in blocks]
     return PETSc.Mat().createNest(rows, comm=blocks[0].comm).convert("aij")
-
-
-def local_matrix(block: sparse.sparray, comm: object) -> PETSc.Mat:
-    """The parallel matrix that has each rank's `block` on its diagonal and nothing else. Collective."""
-    block = sparse.csr_array(block)
-    layout = PETSc.Vec().createMPI((block.shape[1], None), comm=comm)
-    columns = block.indices + layout.getOwnershipRange()[0]
-    csr = block.indptr.astype(PETSc.IntType), columns.astype(PETSc.IntType), block.data
-    return PETSc.Mat().createAIJ(((block.shape[0], None), (block.shape[1], None)), csr=csr, comm=comm)
 
 
 def restriction(domain: DistributedBody, layout: Layout) -> PETSc.Mat:

@@ -7,7 +7,7 @@ from participants.common.linear.solver import LinearSolver, Role
 from participants.common.settings.numerics import SolverSettings
 from participants.electrophysiology.compartments import Matrices
 
-_ROLE = Role("the compartments", "numerics.compartments", tolerance=1e-6, precision="double")
+_ROLE = Role("the compartments", "numerics.compartments", tolerance=1e-4, precision="double")
 # The capacitance dominates these matrices, so an incomplete factor needs only a few iterations.
 _SETTINGS = SolverSettings(petsc={"ksp_type": "cg", "sub_pc_type": "icc"})
 

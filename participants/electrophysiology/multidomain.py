@@ -105,7 +105,6 @@ class Multidomain:
 
     def end_step(self) -> None:
         """Accept the last potential."""
-        self.scheme.end(self.membranes.voltage, self._change, self.potential)
         with self.stopwatch("compartments"):
             self.membranes.voltage[:] += self._change
             self._trend.waxpy(-1.0, self._start, self.potential)
@@ -119,9 +118,9 @@ class Multidomain:
     def raise_voltage(self, jump: Floats) -> None:
         """Add to the voltage between two steps, with the potential and the diffusion that the jump causes."""
         change, potential, no_current = np.zeros_like(jump), self.domain.vector(), self.domain.vector()
-        self.scheme.begin(jump, change, potential)
-        self.scheme.solve(jump, change, potential, no_current)
-        self.scheme.end(jump, change, potential)
+        for _ in range(2):  # the first pass stands in for the guess that a step extrapolates
+            self.scheme.begin(jump, change, potential)
+            self.scheme.solve(jump, change, potential, no_current)
         self.membranes.voltage[:] += jump
         self._change += change
         self.potential.axpy(1.0, potential)
@@ -148,9 +147,7 @@ class Multidomain:
             compartments = Elements(matrices, restriction(domain, layout))
             bulk.axpy(1.0, matrices.conduction.ptap(restriction(domain, layout)))
         if settings.numerics.scheme == "block":
-            return BlockScheme(
-                compartments.matrices(), restriction(domain, layout), bulk, settings, self.stopwatch
-            )
+            return BlockScheme(domain, layout, compartments.matrices(), bulk, settings, self.stopwatch)
         return SplitScheme(domain, compartments, bulk, settings, self.stopwatch)
 
 

@@ -19,7 +19,7 @@ from participants.common.linear.solver import LinearSolver, Role
 from participants.common.settings.case import Settings
 from participants.common.stopwatch import Stopwatch
 from participants.electrophysiology.cables import Cables
-from participants.electrophysiology.compartments import Matrices
+from participants.electrophysiology.compartments import Layout, Matrices, restriction
 from participants.electrophysiology.elements import Elements
 
 
@@ -35,9 +35,6 @@ class Scheme(Protocol):
 
     def solve(self, voltage: Floats, change: Floats, potential: PETSc.Vec, current: PETSc.Vec) -> None:
         """Find the potential. It may be called again with another current."""
-
-    def end(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
-        """Find the change that belongs to the last potential."""
 
 
 class SplitScheme:
@@ -59,8 +56,8 @@ class SplitScheme:
         self._compartments, self._sweeps, self._stopwatch = compartments, settings.numerics.sweeps, stopwatch
         self._first_source, self._rhs, ones = domain.vector(), domain.vector(), domain.vector()
         ones.set(1.0)
-        role = Role("the potential", "solver", tolerance=1e-4, precision="single")
-        self.solver = LinearSolver(bulk, settings.solver, role, order=domain.layer_order(), null_vector=ones)
+        role = Role("the potential", "solver", tolerance=2e-3, precision="single")
+        self.solver = LinearSolver(bulk, settings.solver, role, layers=domain.layers, null_vector=ones)
 
     def set_step(self, implicit_step: float) -> None:
         self._compartments.set_step(implicit_step)
@@ -73,14 +70,11 @@ class SplitScheme:
         self._first_source.copy(self._rhs)
         for sweep in range(self._sweeps):
             if sweep:
-                self.end(voltage, change, potential)
+                with self._stopwatch("compartments"):
+                    self._compartments.diffuse(voltage, potential, change, self._rhs)
             with self._stopwatch("potential"):
                 self._rhs.axpy(1.0, current)
                 self.solver.solve(self._rhs, potential)
-
-    def end(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
-        with self._stopwatch("compartments"):
-            self._compartments.diffuse(voltage, potential, change, self._rhs)
 
 
 class BlockScheme:
@@ -88,14 +82,16 @@ class BlockScheme:
 
     def __init__(
         self,
+        domain: DistributedBody,
+        layout: Layout,
         matrices: Matrices,
-        restriction: PETSc.Mat,
         bulk: PETSc.Mat,
         settings: Settings,
         stopwatch: Stopwatch,
     ) -> None:
         self._matrices, self._bulk, self._settings, self._stopwatch = matrices, bulk, settings, stopwatch
-        self._coupling = matrices.conduction.matMult(restriction)
+        self._coupling = matrices.conduction.matMult(restriction(domain, layout))
+        self._layers = np.concatenate([domain.layers[layout.nodes], domain.layers])
         self._work, self._stored = matrices.capacitance.createVecs()
         self._entries = self._work.local_size
 
@@ -116,6 +112,7 @@ class BlockScheme:
             matrix,
             self._settings.solver,
             Role("the block system", "solver", tolerance=1e-7, precision="double"),
+            layers=self._layers,
             null_vector=constant,
             approximation=None
             if self._settings.numerics.preconditioner_matrix == "whole"
@@ -135,6 +132,3 @@ class BlockScheme:
             self.solver.solve(self._rhs, self._x)
             change[:] = self._x.array_r[: self._entries] - voltage
             potential.array[:] = self._x.array_r[self._entries :]
-
-    def end(self, voltage: Floats, change: Floats, potential: PETSc.Vec) -> None:
-        """`solve` has found it already."""

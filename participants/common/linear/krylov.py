@@ -6,6 +6,9 @@ from collections.abc import Mapping
 from petsc4py import PETSc
 
 from participants.common.errors import SettingError
+from participants.common.settings.numerics import PetscOptions
+
+ALGEBRAIC_MULTIGRID: PetscOptions = {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
 
 _numbers = itertools.count()
 _REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")}

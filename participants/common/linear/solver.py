@@ -8,26 +8,20 @@ from petsc4py import PETSc
 
 from participants.common.errors import SettingError, SolverError
 from participants.common.geometry.body import Indices
-from participants.common.linear.band import Band, BandCholesky
-from participants.common.linear.krylov import Krylov
+from participants.common.linear.krylov import ALGEBRAIC_MULTIGRID, Krylov
+from participants.common.linear.layered import LayeredFactor, layer_sizes
+from participants.common.linear.multigrid import LineMultigrid
+from participants.common.linear.stencil import ACCURACY, line_length, stencil_matrix
 from participants.common.settings.numerics import PetscOptions, SolverSettings
 
 log = logging.getLogger(__name__)
 
-_AUTO_WIDTH, _AUTO_ENTRIES = 400, 40_000_000
-"""Beyond either, multigrid is faster than the band or needs much less memory."""
+_AUTO_LAYER, _AUTO_ENTRIES = 450, 100_000_000
+"""With more unknowns in a layer multigrid is faster, and with more entries it needs much less memory."""
 _MOST_ENTRIES = 1_000_000_000
 _ROUND_OFF = 1e-12
-_MULTIGRID: PetscOptions = {
-    "ksp_type": "cg",
-    "ksp_norm_type": "unpreconditioned",
-    "pc_type": "gamg",
-    "pc_gamg_threshold": 0.05,
-    "pc_gamg_aggressive_coarsening": 0,
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_pc_type": "sor",
-}
+_CG: PetscOptions = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_min_it": 1}
+"""One iteration at least, so that a coupling iteration's small change of the current is not lost."""
 _SPARSE_LU: PetscOptions = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 _OPTION_OF_KEY = {
     "multigrid_type": "pc_gamg_type",
@@ -58,32 +52,30 @@ class LinearSolver:
         settings: SolverSettings,
         role: Role,
         *,
-        order: Indices | None = None,
+        layers: Indices | None = None,
         null_vector: PETSc.Vec | None = None,
         approximation: PETSc.Mat | None = None,
     ) -> None:
-        """`order` is a sort key for each local row that gives a narrow band. A singular matrix needs its
+        """`layers` is the layer of each local row, without which only
+        PETSc can solve. A singular matrix needs its
         `null_vector`, whose share in a solution is arbitrary. Preconditioners of PETSc are built from
         `approximation`, if it is given."""
         self._matrix, self._settings, self._role = matrix, settings, role
-        self._definite = matrix if null_vector is None else _grounded(matrix, null_vector)
-        self._approximation = (
-            self._definite if approximation is None else _grounded(approximation, null_vector)
-        )
-        if null_vector is not None:
-            unit = null_vector.copy()
-            unit.normalize()
-            matrix.setNullSpace(PETSc.NullSpace().create(vectors=[unit], comm=matrix.comm))
+        self._null_vector, self._approximation = null_vector, approximation
         self._residual = matrix.createVecLeft()
         self.solves = self.iterations = 0
 
-        self.method = "petsc" if settings.method == "auto" and settings.petsc else str(settings.method)
-        """"direct", "multigrid", "petsc", or "fallback" once that has taken over."""
-        self._factor: BandCholesky | None = None
-        if self.method in ("auto", "direct"):
-            self._factor = self._band_factor(Band(matrix, order))
-            self.method = "direct" if self._factor else "multigrid"
-        if self._factor is None:
+        self._length = None if layers is None else line_length(matrix, layers)
+        self.method = self._choose(layers)
+        """That of the settings, with "auto" resolved; or "fallback" once that has taken over."""
+        self._product = matrix
+        self._factor: LayeredFactor | None = None
+        if self.method == "direct":
+            assert layers is not None
+            self._factor = LayeredFactor(_grounded(matrix, null_vector), layers, self._precision)
+            if self._length and self._precision == "single":
+                self._product = stencil_matrix(matrix, self._length)
+        else:
             self._krylov = self._iterative()
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
@@ -120,9 +112,9 @@ class LinearSolver:
             failure, iterations = None, 1
             if self._precision == "single":
                 # Correcting the guess leaves the factor's rounding error in the small correction alone.
-                x.array[:] += self._factor.solve(self._residual_of(b, x))
+                x.array[:] += self._factor.solve(self._residual_of(b, x).array_r)
             else:
-                x.array[:] = self._factor.solve(b)
+                x.array[:] = self._factor.solve(b.array_r)
         self.iterations += iterations
         if self._settings.verbose:
             residual = self._residual_of(b, x).norm() / (b.norm() or 1.0)
@@ -132,7 +124,7 @@ class LinearSolver:
         return failure or (None if np.isfinite(x.norm()) else "the solution is not finite")
 
     def _residual_of(self, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
-        self._matrix.mult(x, self._residual)
+        self._product.mult(x, self._residual)
         self._residual.aypx(-1.0, b)
         return self._residual
 
@@ -140,22 +132,32 @@ class LinearSolver:
     def _precision(self) -> str:
         return self._settings.precision or self._role.precision
 
-    def _band_factor(self, band: Band) -> BandCholesky | None:
-        iterative = {"tolerance", "max_iterations", "initial_guess", *_OPTION_OF_KEY}
-        if self.method == "auto" and self._settings.precision is None:
-            asks_for_iterations = self._settings.model_fields_set & iterative
-            if asks_for_iterations or band.width > _AUTO_WIDTH or band.entries > _AUTO_ENTRIES:
-                return None
-        if band.entries > _MOST_ENTRIES:
+    @property
+    def _tolerance(self) -> float:
+        return self._settings.tolerance or self._role.tolerance
+
+    def _choose(self, layers: Indices | None) -> str:
+        settings, given = self._settings, self._settings.model_fields_set
+        method = settings.implied_method
+        if layers is None:
+            return "petsc"
+        sizes = layer_sizes(self._matrix, layers)
+        entries = (sizes**2).sum() / 2
+        if method == "auto":
+            asks_for_iterations = given & {"tolerance", "max_iterations", "initial_guess"}
+            fits = sizes.max() <= _AUTO_LAYER and entries <= _AUTO_ENTRIES
+            method = "direct" if fits and not asks_for_iterations else "multigrid"
+        if method == "direct" and entries > _MOST_ENTRIES:
             raise SettingError(
                 f"{self._role.key}.method",
-                f'the direct factor would need {8e-9 * band.entries:.0f} GB on each rank.\nUse "multigrid".',
+                f"the direct factor would need {4e-9 * entries:.0f} GB or more on each rank.\n"
+                'Use "multigrid".',
             )
-        return BandCholesky(self._definite, band, self._precision)
+        return "algebraic-multigrid" if method == "multigrid" and self._length is None else method
 
     def _stopping(self) -> PetscOptions:
         return {
-            "ksp_rtol": self._settings.tolerance or self._role.tolerance,
+            "ksp_rtol": self._tolerance,
             "ksp_atol": _ROUND_OFF,
             "ksp_max_it": self._settings.max_iterations,
         }
@@ -163,7 +165,17 @@ class LinearSolver:
     def _iterative(self) -> Krylov:
         settings, table = self._settings, self._role.key
         options = self._stopping() | {"ksp_initial_guess_nonzero": settings.initial_guess}
-        options |= _MULTIGRID if self.method == "multigrid" else {"pc_type": "bjacobi"}
+        if self.method == "multigrid":
+            assert self._length is not None
+            stencil = stencil_matrix(self._matrix, self._length)
+            cycle = LineMultigrid(_grounded(self._matrix, self._null_vector), stencil, self._length)
+            product = self._matrix if self._tolerance < ACCURACY else stencil
+            krylov = Krylov(
+                self._with_null_space(product), product, options | _CG | {"pc_type": "python"}, {}, table
+            )
+            krylov.ksp.pc.setPythonContext(cycle)
+            return krylov
+        options |= {"pc_type": "bjacobi"} if self.method == "petsc" else _CG | ALGEBRAIC_MULTIGRID
         chosen = {}
         for key in settings.model_fields_set & _OPTION_OF_KEY.keys():
             options[_OPTION_OF_KEY[key]] = getattr(settings, key)
@@ -171,24 +183,33 @@ class LinearSolver:
         for name, value in settings.petsc.items():
             options[name.lstrip("-")] = value
             chosen[name.lstrip("-")] = f"{table}.petsc.{name}"
-        return Krylov(self._matrix, self._approximation, options, chosen, table)
+        approximation = _grounded(self._approximation or self._matrix, self._null_vector)
+        return Krylov(self._with_null_space(self._matrix), approximation, options, chosen, table)
 
     def _fallback(self) -> Krylov:
         table = f"{self._role.key}.fallback"
         options = {name.lstrip("-"): value for name, value in self._settings.fallback.items()}
         chosen = {name: f"{table}.{name}" for name in options}
         options = self._stopping() | {"ksp_max_it": 10_000} | (options or _SPARSE_LU)
-        return Krylov(self._matrix, self._definite, options, chosen, table)
+        definite = _grounded(self._matrix, self._null_vector)
+        return Krylov(self._with_null_space(self._matrix), definite, options, chosen, table)
+
+    def _with_null_space(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        if self._null_vector is not None:
+            unit = self._null_vector.copy()
+            unit.normalize()
+            matrix.setNullSpace(PETSc.NullSpace().create(vectors=[unit], comm=matrix.comm))
+        return matrix
 
 
 def _grounded(matrix: PETSc.Mat, null_vector: PETSc.Vec | None) -> PETSc.Mat:
     """A copy with one diagonal entry doubled. It is definite, and solves every solvable system exactly."""
-    grounded = matrix.copy()
-    if null_vector is not None:
-        diagonal = matrix.getDiagonal()
-        row, _ = (diagonal * null_vector).max()
-        first, end = diagonal.getOwnershipRange()
-        if first <= row < end:
-            diagonal.array[row - first] *= 2
-        grounded.setDiagonal(diagonal)
+    if null_vector is None:
+        return matrix
+    grounded, diagonal = matrix.copy(), matrix.getDiagonal()
+    row, _ = (diagonal * null_vector).max()
+    first, end = diagonal.getOwnershipRange()
+    if first <= row < end:
+        diagonal.array[row - first] *= 2
+    grounded.setDiagonal(diagonal)
     return grounded

@@ -7,8 +7,13 @@ from pydantic import Field, model_validator
 from participants.common.settings.base import Count, Point, Positive, Section
 
 PetscOptions = dict[str, str | int | float | bool]
-_MULTIGRID_KEYS = ("multigrid_type", "multigrid_cycle", "multigrid_levels")
-_BLOCK_KEYS = ("block_solver", "block_preconditioner")
+_ITERATIVE = {"tolerance", "max_iterations", "initial_guess"}
+_KEYS_OF_METHOD = {
+    "direct": {"precision"},
+    "multigrid": _ITERATIVE,
+    "petsc": _ITERATIVE | {"petsc", "block_solver", "block_preconditioner"},
+    "algebraic-multigrid": _ITERATIVE | {"petsc", "multigrid_type", "multigrid_cycle", "multigrid_levels"},
+}
 
 
 class TimeSettings(Section):
@@ -23,16 +28,17 @@ class TimeSettings(Section):
 class SolverSettings(Section):
     """A linear solver."""
 
-    method: Literal["auto", "direct", "multigrid", "petsc"] = "auto"
-    """`direct` is a banded Cholesky factor, `multigrid` is preconditioned CG, and `auto` takes the factor
-    where it is small enough and no key below asks for iterations. `petsc` starts from PETSc's defaults,
-    GMRES with ILU on each rank."""
+    method: Literal["auto", "direct", "multigrid", "algebraic-multigrid", "petsc"] = "auto"
+    """`direct` eliminates layer after layer. `multigrid` is CG with line solves and a coarse grid, and
+    `algebraic-multigrid` is CG with PETSc's GAMG. `petsc` starts from GMRES with ILU on each rank. `auto`
+    takes the method that the keys below belong to; without any, `direct` where its factor is small enough
+    and else `multigrid`."""
     precision: Literal["single", "double"] | None = None
     """Of the direct factor. By default single in the muscle, where it corrects a good guess, and double in
     the fat."""
     tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """Relative residual at which an iterative method stops. By default 1e-4 for the muscle's potential,
-    1e-7 for its block system and 1e-6 in the fat."""
+    """Relative residual at which an iterative method stops. By default 2e-3 for the muscle's potential,
+    which starts from a good guess, 1e-7 for its block system and 1e-6 in the fat."""
     max_iterations: Count = 1000
     """An iterative method has failed after this many iterations."""
     initial_guess: bool = True
@@ -50,22 +56,24 @@ class SolverSettings(Section):
     block_preconditioner: str = "ilu"
     """With `method = "petsc"`: the preconditioner on each block of block Jacobi."""
     petsc: PetscOptions = Field(default_factory=dict)
-    """Any PETSc options, without prefix, such as `{ ksp_type = "bcgs" }`. They override the keys above,
-    and turn `auto` into `petsc`. One that PETSc does not use is an error."""
+    """Any PETSc options, without prefix, such as `{ ksp_type = "bcgs" }`. They override the keys above.
+    One that PETSc does not use is an error."""
     fallback: PetscOptions = Field(default_factory=dict)
     """PETSc options of the solver that takes over when a solve fails. By default a sparse LU factor."""
 
+    @property
+    def implied_method(self) -> str:
+        """The method, or for "auto" the first that all given keys belong to, unless two of ours would do."""
+        given = self.model_fields_set - {"method", "verbose", "fallback"}
+        if self.method != "auto" or given <= _ITERATIVE:
+            return self.method
+        return next((method for method, keys in _KEYS_OF_METHOD.items() if given <= keys), "petsc")
+
     @model_validator(mode="after")
     def _every_key_has_an_effect(self) -> Self:
-        reason = f'with method = "{self.method}"'
-        if self.method == "direct" or (self.method == "auto" and self.precision):
-            reason = "on the direct solver"
-            iterative = ("tolerance", "max_iterations", "initial_guess", "petsc")
-            self.refuse(iterative + _MULTIGRID_KEYS + _BLOCK_KEYS, reason)
-        elif self.method == "petsc" or (self.method == "auto" and self.petsc):
-            self.refuse(["precision"], "with a solver of PETSc")
-        else:
-            self.refuse(_BLOCK_KEYS + (("precision",) if self.method == "multigrid" else ()), reason)
+        if (method := self.implied_method) != "auto":
+            others = set().union(*_KEYS_OF_METHOD.values()) - _KEYS_OF_METHOD[method]
+            self.refuse(sorted(others), f'with the method "{method}"')
         return self
 
 

@@ -1,0 +1,67 @@
+"""A faster product with a matrix whose unknowns lie on lines of equal length.
+
+Two neighbouring lines are joined by three bands, which need no indices. They are kept in single precision
+and applied to differences, so rounding changes each conductance in its eighth digit but loses no current.
+That reads a third of the memory that compressed rows do.
+"""
+
+import ctypes
+from importlib.resources import files
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from participants.common.geometry.body import Indices
+from participants.common.linear.matrices import local_rows
+from participants.common.native import load_library
+
+ACCURACY = 1e-5
+"""Solvers with a smaller tolerance must use the matrix itself."""
+
+
+def line_length(matrix: PETSc.Mat, layers: Indices) -> int | None:
+    """The nodes on a line, if every rank's rows are whole lines of at least two. Collective."""
+    comm = matrix.comm.tompi4py()
+    first = min(comm.allgather(layers.min(initial=np.iinfo(layers.dtype).max)))
+    length = max(comm.allgather(layers.max(initial=0))) - first + 1
+    whole = len(layers) % length == 0 and np.array_equal(layers - first, np.arange(len(layers)) % length)
+    return int(length) if length > 1 and all(comm.allgather(whole)) else None
+
+
+def stencil_matrix(matrix: PETSc.Mat, length: int) -> PETSc.Mat:
+    """A matrix that can only multiply. Collective."""
+    shell = PETSc.Mat().createPython(matrix.sizes, _Stencil(matrix, length), comm=matrix.comm)
+    shell.setUp()
+    return shell
+
+
+class _Stencil:
+    def __init__(self, matrix: PETSc.Mat, length: int) -> None:
+        rows, (first, end) = local_rows(matrix), matrix.getOwnershipRange()
+        self._remote = None
+        if matrix.comm.size > 1:
+            remote = rows.copy()
+            remote.data[(first <= remote.indices) & (remote.indices < end)] = 0
+            remote.eliminate_zeros()
+            csr = remote.indptr.astype(PETSc.IntType), remote.indices.astype(PETSc.IntType), remote.data
+            self._remote = PETSc.Mat().createAIJ(matrix.sizes, csr=csr, comm=matrix.comm)
+            rows = rows[:, first:end]
+
+        lines, entries = (end - first) // length, rows.tocoo()
+        (line, layer), (other, other_layer) = np.divmod(entries.row, length), np.divmod(entries.col, length)
+        pairs = sparse.csr_array((np.ones(len(line), dtype=bool), (line, other)), shape=(lines, lines))
+        keys = np.repeat(np.arange(lines), np.diff(pairs.indptr)) * lines + pairs.indices
+        bands = np.zeros((pairs.nnz, 3, length), dtype=np.float32)
+        bands[keys.searchsorted(line.astype(np.int64) * lines + other), other_layer - layer + 1, layer] = (
+            entries.data
+        )
+        self._arrays = pairs.indptr.astype(np.int32), pairs.indices.astype(np.int32), bands, rows.sum(axis=1)
+        self._arguments = lines, length, *(array.ctypes.data for array in self._arrays)
+        self._multiply = load_library(files(__package__).joinpath("stencil.c").read_text()).multiply
+        self._multiply.argtypes, self._multiply.restype = [ctypes.c_long] * 2 + [ctypes.c_void_p] * 6, None
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self._multiply(*self._arguments, x.array_r.ctypes.data, y.array.ctypes.data)
+        if self._remote is not None:
+            self._remote.multAdd(x, y, y)

@@ -10,12 +10,12 @@ import numpy as np
 from participants.common.native import compiler_output
 from participants.common.settings.membrane import BUILT_IN_MODELS, MembraneSettings
 from participants.electrophysiology.membrane import MembraneModel, Membranes
-from participants.electrophysiology.membrane.kernel import FLAGS
+from participants.electrophysiology.membrane.kernel import compiler_flags
 
 STEP = 0.025  # ms
 UNITS = 10
 SIZES = (75_000, 750_000)
-BUDGET = 1.0  # s of CPU time for each figure
+BUDGET = 2.0  # s of CPU time for each figure
 
 
 def nanoseconds(model: MembraneModel, nodes: int) -> float:
@@ -39,7 +39,9 @@ def vectorised_loops(source: str) -> tuple[int, int]:
     last = lines.index("}", first)
     starts = [i for i in range(first, last) if lines[i].lstrip().startswith(("EACH_NODE", "for ("))]
     is_clang = "is_clang" in compiler_output("#ifdef __clang__\n#warning is_clang\n#endif\nint unused;\n")
-    report = compiler_output(source, [*FLAGS, "-Rpass=loop-vectorize" if is_clang else "-fopt-info-vec"])
+    report = compiler_output(
+        source, [*compiler_flags(source), "-Rpass=loop-vectorize" if is_clang else "-fopt-info-vec"]
+    )
     found = {
         int(line) - 1 for line in re.findall(r":(\d+):\d+: .*(?:loop vectorized|vectorized loop)", report)
     }

@@ -9,15 +9,20 @@ from participants.common.native import load_library
 
 Array = NDArray[np.float64]
 
-# Without contraction, vector and scalar code round alike.
-FLAGS = ("-ffp-contract=off",)
+_LONG_SOURCE = 100_000  # characters
+
+
+def compiler_flags(source: str) -> list[str]:
+    """Without contraction, vector and scalar code round alike. A long kernel runs no slower for less
+    optimisation, and compiles in half the time."""
+    return ["-ffp-contract=off", *(["-O1"] if len(source) > _LONG_SOURCE else [])]
 
 
 class Kernel:
     """The library of one model and method."""
 
     def __init__(self, source: str) -> None:
-        library = load_library(source, FLAGS)
+        library = load_library(source, compiler_flags(source))
         self.step, self.stress = library.membrane_step, library.membrane_stress
         self.step.argtypes = [ctypes.c_int64, *[ctypes.c_void_p] * 6, ctypes.c_double, ctypes.c_double]
         self.step.restype = ctypes.c_int

@@ -11,9 +11,9 @@ from participants.common.settings.case import Settings
 from participants.common.settings.loading import Source, load_settings
 
 MUSCLE, FAT, MECHANICS = "Muscle", "Fat", "Mechanics"
-POTENTIAL, CURRENT, ACTIVATION = "Potential", "Current", "Activation"
-_READS = {MUSCLE: {CURRENT}, FAT: {POTENTIAL}, MECHANICS: {ACTIVATION}}
-_WRITES = {MUSCLE: {POTENTIAL, ACTIVATION}, FAT: {CURRENT}, MECHANICS: set[str]()}
+POTENTIAL, CURRENT, ACTIVATION, DISPLACEMENT = "Potential", "Current", "Activation", "Displacement"
+_READS = {MUSCLE: {CURRENT, DISPLACEMENT}, FAT: {POTENTIAL, DISPLACEMENT}, MECHANICS: {ACTIVATION}}
+_WRITES = {MUSCLE: {POTENTIAL, ACTIVATION}, FAT: {CURRENT}, MECHANICS: {DISPLACEMENT}}
 
 
 @dataclass(frozen=True)
@@ -88,17 +88,23 @@ def _check_coupling(case: Case, coupling: config.Configuration) -> None:
                     raise coupling.error(
                         access.line,
                         f'{name} cannot {verb} "{access.field.data}".',
-                        f"It can {verb}: {', '.join(sorted(known[name])) or 'nothing'}.",
+                        f"It can {verb}: {', '.join(sorted(known[name]))}.",
                     )
-                mesh = coupling.meshes[access.field.mesh]
-                if mesh.dimensions != 3 or coupling.components(access.field) != 1:
+                mesh, kind = (
+                    coupling.meshes[access.field.mesh],
+                    "vector" if access.field.data == DISPLACEMENT else "scalar",
+                )
+                if mesh.dimensions != 3 or coupling.data[access.field.data].is_vector != (kind == "vector"):
                     raise coupling.error(
                         mesh.line,
-                        f"{access.field} is not a scalar on a three-dimensional mesh.",
-                        'Declare it by <data:scalar>, and give the mesh dimensions="3".',
+                        f"{access.field} is not a {kind} on a three-dimensional mesh.",
+                        f'Declare it by <data:{kind}>, and give the mesh dimensions="3".',
                     )
+        _check_meshes(case, coupling, name)
     needs = {FAT: [(MUSCLE, POTENTIAL), (FAT, POTENTIAL), (FAT, CURRENT), (MUSCLE, CURRENT)]}
     needs[MECHANICS] = [(MUSCLE, ACTIVATION), (MECHANICS, ACTIVATION)]
+    if any(case.mesh_of(name, DISPLACEMENT) for name in {MUSCLE, FAT} & set(coupling.participants)):
+        needs[FAT] += [(MUSCLE, DISPLACEMENT), (FAT, DISPLACEMENT)]
     for name, participant in coupling.participants.items():
         for user, data in needs.get(name, []):
             if user not in coupling.participants or case.mesh_of(user, data) is None:
@@ -108,6 +114,24 @@ def _check_coupling(case: Case, coupling: config.Configuration) -> None:
                     f'{name} needs {user} to {verb} "{data}".',
                     f'Add <{verb}-data name="{data}" mesh="..." /> to the participant {user}.',
                 )
+
+
+def _check_meshes(case: Case, coupling: config.Configuration, name: str) -> None:
+    """Data that live on different points cannot share a mesh."""
+    groups = (
+        [{ACTIVATION}, {DISPLACEMENT}]
+        if name == MECHANICS
+        else [{POTENTIAL, CURRENT}, {ACTIVATION, DISPLACEMENT}]
+    )
+    first, second = ({case.mesh_of(name, data): data for data in group} for group in groups)
+    for mesh in first.keys() & second.keys():
+        if mesh is not None:
+            raise coupling.error(
+                coupling.meshes[mesh].line,
+                f'{name} has "{first[mesh]}" and "{second[mesh]}" at different points, so they cannot '
+                f'share "{mesh}".',
+                "Give each its own mesh.",
+            )
 
 
 def _check_settings(case: Case) -> None:
@@ -122,6 +146,10 @@ def _check_settings(case: Case) -> None:
         )
     if FAT not in case.participants and settings.fat.solver.model_fields_set:
         raise SettingError("fat.solver", f"has no effect without the participant {FAT}.\nUse [solver].")
+    if "rebuild_interval" in settings.numerics.model_fields_set and not case.mesh_of(MUSCLE, DISPLACEMENT):
+        raise SettingError(
+            "numerics.rebuild_interval", f'has no effect unless {MUSCLE} reads "{DISPLACEMENT}".\nRemove it.'
+        )
     names = ["time_ms"]
     for index, probe in enumerate(settings.probes):
         if probe.name in names:

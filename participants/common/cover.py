@@ -25,9 +25,8 @@ class Cover:
         """The number in the whole anatomy of each node."""
         self.interface = body.nodes_of(np.flatnonzero(np.isin(lines, anatomy.interface))).ravel()
         """The nodes on the muscle."""
-        sigma = by_region(self.domain, 0.0, settings)
-        matrix = conduction_matrix(self.domain, sigma, sigma)
-        self.problem = DirichletProblem(self.domain, matrix, self.interface, settings.solver, _ROLE)
+        self._settings = settings
+        self.problem = self._assemble()
         self.potential = self.domain.vector()
         """In mV. Set its entries on the interface before `solve`."""
         self.current = self.domain.vector()
@@ -37,6 +36,17 @@ class Cover:
         self.problem.solve(self.potential)
         self.problem.inflow(self.current)
         self.current.scale(-1.0)
+
+    def move(self, displacement: Floats) -> None:
+        """Rebuild the operator for a (nodes, 3) displacement from rest."""
+        self.domain.move(displacement)
+        earlier, self.problem = self.problem, self._assemble()
+        self.problem.solver.count_on_from(earlier.solver)
+
+    def _assemble(self) -> DirichletProblem:
+        sigma = by_region(self.domain, 0.0, self._settings)
+        matrix = conduction_matrix(self.domain, sigma, sigma)
+        return DirichletProblem(self.domain, matrix, self.interface, self._settings.solver, _ROLE)
 
     def onto_interface(self, weights: Floats) -> Floats:
         """Weights on the muscle's nodes that give the same sum over any solution as `weights` do on the

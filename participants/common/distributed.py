@@ -1,5 +1,7 @@
 """A body spread over the ranks: its DOLFINx mesh, and vectors and matrices that keep each line whole."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import basix.ufl
@@ -9,7 +11,9 @@ import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
+from participants.common.errors import SolverError
 from participants.common.geometry.body import Body, Floats, Indices
+from participants.common.geometry.muscle import folded_at
 
 
 class DistributedBody:
@@ -21,6 +25,9 @@ class DistributedBody:
 
     def __init__(self, body: Body, comm: MPI.Intracomm) -> None:
         self.body, self.comm = body, comm
+        self.resting = body
+        """The body before it moved."""
+        self.displacement = np.zeros_like(body.points)
         owners = _bisect(body.lines[:, body.layers // 2], comm.size)
         order = body.nodes_of(np.argsort(owners, kind="stable")).ravel()
         self.lines = np.flatnonzero(owners == comm.rank)
@@ -47,6 +54,19 @@ class DistributedBody:
         self._scatter = PETSc.Scatter().create(
             self.vector(), PETSc.IS().createGeneral(owned, comm=comm), self._owned_dofs, None
         )
+
+    def move(self, displacement: Floats) -> None:
+        """Put the body and its mesh at a (nodes, 3) displacement from rest."""
+        moved = replace(
+            self.resting, lines=self.resting.lines + displacement.reshape(self.resting.lines.shape)
+        )
+        if (where := folded_at(moved)) is not None:
+            raise SolverError(
+                f"The displacement turns a cell inside out near {where} cm.\n"
+                "Use more mechanics.cells, or a smaller load."
+            )
+        self.body, self.displacement = moved, displacement
+        self.mesh.geometry.x[:] = moved.points[self._vertex_nodes]
 
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().createMPI((len(self.nodes), len(self.rows)), comm=self.comm)

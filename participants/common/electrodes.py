@@ -13,6 +13,8 @@ from participants.common.settings.recording import ElectrodeSettings
 from participants.common.tables import read_table
 
 MAX_ELECTRODES = 10_000
+_RINGS, _SPOKES = 8, 32
+"""The Gauss rule on a disc."""
 _USUAL_SPACING = 0.5
 _FARTHEST = 1.0
 """How far from the skin, in cm, a given position may lie."""
@@ -89,10 +91,11 @@ class _Skin:
         """(1, nodes) the mean over a disc about a place."""
         if radius == 0:
             return self.weights(place[None])
-        # Points of equal area on a sunflower spiral, and their mirror images to keep the centre exact.
-        index = np.arange(200)
-        spiral = radius * np.sqrt((index + 0.5) / len(index)) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * index)
-        offsets = np.array([[*spiral.real, *-spiral.real], [*spiral.imag, *-spiral.imag]])
+        squares, weights = np.polynomial.legendre.leggauss(_RINGS)
+        polar = (
+            radius * np.sqrt((squares[:, None] + 1) / 2) * np.exp(2j * np.pi * np.arange(_SPOKES) / _SPOKES)
+        )
+        offsets = np.array([polar.real.ravel(), polar.imag.ravel()])
         _, to_lengths = np.linalg.qr(self.tangents(place).T)
         places = place + np.linalg.solve(to_lengths, offsets).T
         if (places < 0).any() or (places > self.last).any():
@@ -101,7 +104,7 @@ class _Skin:
                 f"the electrode at {format_point(self.position(place[None])[0])} cm reaches over the skin's "
                 "edge.\nMake it smaller, or move it inward.",
             )
-        return sparse.csr_array(np.full((1, len(places)), 1 / len(places))) @ self.weights(places)
+        return sparse.csr_array(np.repeat(weights, _SPOKES)[None] / (2 * _SPOKES)) @ self.weights(places)
 
     def nearest(self, point: Floats) -> Floats:
         distances = np.linalg.norm(self.points - point, axis=-1)

@@ -34,7 +34,8 @@ def potential_flow(muscle: Body, comm: MPI.Intracomm) -> Floats:
     u.array[:] = domain.layers / (coarse.layers - 1)
     DirichletProblem(domain, laplace, coarse.ends.ravel(), SolverSettings(), _ROLE).solve(u)
 
-    flow = _nodal_gradient(domain, domain.gather(u.array_r)).reshape(coarse.lines.shape)
+    gradient = ufl.grad(domain.function(domain.gather(u.array_r)))
+    flow = _unit(_nodal_means(domain, [gradient])).reshape(coarse.lines.shape)
     return _unit(interpolation.toarray() @ flow).reshape(-1, 3)
 
 
@@ -45,15 +46,31 @@ def misalignment(muscle: Body, fibres: Floats) -> float:
     return float(np.degrees(np.sqrt(np.average(np.arccos(cosines) ** 2, weights=volumes))))
 
 
-def _nodal_gradient(domain: DistributedBody, values: Floats) -> Floats:
-    """(nodes, 3) the direction of the gradient's mean around each node."""
-    moments = domain.function(np.zeros((len(values), 3)))
-    v = ufl.TestFunction(moments.function_space)
-    fem.assemble_vector(
-        moments.x.array, fem.form(ufl.dot(ufl.grad(domain.function(values)), v) * measure(domain))
+def deformed_fibres(domain: DistributedBody, resting: Floats) -> tuple[Floats, Floats]:
+    """(nodes, 3) directions and (nodes,) stretches of the fibres that had given directions at rest.
+    Collective."""
+    deformation = ufl.inv(ufl.grad(domain.function(domain.resting.points)))
+    axes = (domain.function(np.tile(axis, (len(resting), 1))) for axis in np.eye(3))
+    columns = _nodal_means(domain, [deformation * axis for axis in axes])
+    carried = np.einsum("jni,nj->ni", columns, resting)
+    stretch = np.linalg.norm(carried, axis=1)
+    return _unit(carried), stretch
+
+
+def _nodal_means(domain: DistributedBody, vectors: list[ufl.core.expr.Expr]) -> Floats:
+    """(fields, nodes, 3) the mean of vector fields around each node, weighted by the node's shape
+    function."""
+
+    def moments(field: ufl.core.expr.Expr) -> Floats:
+        result = domain.function(np.zeros_like(domain.body.points))
+        test = ufl.TestFunction(result.function_space)
+        fem.assemble_vector(result.x.array, fem.form(ufl.dot(field, test) * measure(domain)))
+        result.x.scatter_reverse(la.InsertMode.add)
+        return domain.nodal_values(result)
+
+    return np.array([moments(vector) for vector in vectors]) / moments(
+        domain.function(np.ones_like(domain.body.points))
     )
-    moments.x.scatter_reverse(la.InsertMode.add)
-    return _unit(domain.nodal_values(moments))
 
 
 def _unit(vectors: Floats) -> Floats:

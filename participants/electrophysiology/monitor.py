@@ -52,7 +52,7 @@ class Monitor:
     def commit(self) -> None:
         for t, now in self._pending:
             earlier, before = self._last
-            for i in np.flatnonzero((before < self._threshold) & (now >= self._threshold)):
+            for i in np.flatnonzero((before < self._threshold) & (now >= self._threshold)).tolist():
                 self._arrivals[i].append(
                     t - (t - earlier) * (now[i] - self._threshold) / (now[i] - before[i])
                 )

@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from participants.common.conduction import add_cables, by_region, conduction_matrix
 from participants.common.distributed import DistributedBody
 from participants.common.errors import SettingError, SolverError
-from participants.common.fibres import misalignment, potential_flow
+from participants.common.fibres import deformed_fibres, misalignment, potential_flow
 from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats
 from participants.common.settings.case import Settings
@@ -55,6 +55,7 @@ class Multidomain:
         self.pool = build_pool(anatomy, settings.units)
         self.domain = domain = DistributedBody(anatomy.whole if with_fat else anatomy.muscle, comm)
         self.fibres, self.on_cables = _choose_fibres(anatomy, settings, domain)
+        self._resting_fibres = self.fibres
         self.layout = find_layout(domain, self.pool, self.on_cables)
         self.membranes = Membranes(self.model, self.layout.sizes, self.pool.cm)
         self.stimulus = Stimulus(domain, self.pool, self.layout, trains, settings.stimulus)
@@ -117,13 +118,25 @@ class Multidomain:
 
     def raise_voltage(self, jump: Floats) -> None:
         """Add to the voltage between two steps, with the potential and the diffusion that the jump causes."""
-        change, potential, no_current = np.zeros_like(jump), self.domain.vector(), self.domain.vector()
+        change, potential, no_current = np.zeros_like(jump), self._start, self._current
+        potential.zeroEntries()
+        no_current.zeroEntries()
         for _ in range(2):  # the first pass stands in for the guess that a step extrapolates
             self.scheme.begin(jump, change, potential)
             self.scheme.solve(jump, change, potential, no_current)
         self.membranes.voltage[:] += jump
         self._change += change
         self.potential.axpy(1.0, potential)
+
+    def move(self, displacement: Floats) -> None:
+        """Between two steps, follow a (nodes, 3) displacement from rest with the operators and the
+        stretch."""
+        self.domain.move(displacement)
+        self.fibres, stretch = deformed_fibres(self.domain, self._resting_fibres)
+        self.membranes.stretch[:] = stretch[self.domain.nodes[self.layout.nodes]]
+        earlier, self.scheme = self.scheme, self._assemble()
+        self._set_step(self._dt)
+        self.scheme.solver.count_on_from(earlier.solver)
 
     def homogenised(self, values: Floats) -> Floats:
         """(local nodes,) the sum over the units of f_k times their `values`."""

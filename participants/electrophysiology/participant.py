@@ -25,6 +25,12 @@ def run(session: Session) -> None:
             f"it gives no active stress for {MECHANICS}.\n"
             'Name its variable in membrane.stress, or use "hodgkin-huxley-razumova".',
         )
+    if MECHANICS in case.participants and muscle.model.uses_stretch and settings.mechanics.force_length:
+        raise SettingError(
+            "membrane.stretch",
+            "the membrane model and the mechanics would both apply a force-length relation.\n"
+            "Set mechanics.force_length = false, or remove this key.",
+        )
     recorder = Recorder(session, anatomy, muscle)
     shared = {}
     if case.coupling is None:
@@ -72,11 +78,14 @@ def _step_coupled(
             muscle.end_step()
             recorder.sample(step.end)
         coupling.advance()
-        if coupling.time < step.end - step.dt / 2:
+        if ports.is_implicit and step.ends_window and not coupling.window_complete:
             recorder.discard()
-        elif not ports.subcycles:
+            continue
+        if not ports.subcycles:
             muscle.end_step()
             recorder.sample(step.end)
+        if coupling.window_complete or not ports.subcycles:
             recorder.commit(step.end)
-        elif coupling.window_complete:
-            recorder.commit(step.end)
+            if (displacement := ports.motion.due(step.end)) is not None:
+                with session.stopwatch("rebuild"):
+                    muscle.move(displacement)

@@ -2,14 +2,13 @@
 
 import math
 
-import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
 from adapter.dolfinx import Adapter
-from participants.common.case import ACTIVATION, CURRENT, MUSCLE, POTENTIAL
+from participants.common.case import ACTIVATION, CURRENT, DISPLACEMENT, MUSCLE, POTENTIAL
 from participants.common.geometry.anatomy import Anatomy
-from participants.common.geometry.body import Region
+from participants.common.motion import Motion
 from participants.common.session import Session
 from participants.electrophysiology.multidomain import Multidomain
 
@@ -22,14 +21,17 @@ class Ports:
         assert case.coupling is not None
         schemes = case.coupling.schemes_of(MUSCLE)
         longest = session.settings.time.step * (1 + 1e-9)
+        self.is_implicit = any(scheme.is_implicit for scheme in schemes)
         self.subcycles = any(s.is_implicit and (s.window_size or math.inf) > longest for s in schemes)
         """Whether a window that may be repeated has several steps."""
         self._function, self._vector = fem.Function(domain.space), domain.vector()
 
         facets = domain.facets_within(anatomy.muscle.nodes_of(anatomy.interface))
-        cells = np.flatnonzero(domain.body.regions[domain.columns] == Region.MUSCLE)
         self._meshes = session.add_meshes(coupling, [POTENTIAL, CURRENT], domain.space, facets=facets)
-        self._meshes |= session.add_meshes(coupling, [ACTIVATION], domain.space, cells=cells)
+        self._meshes |= session.add_meshes(coupling, [ACTIVATION, DISPLACEMENT], domain.space)
+        self.motion = Motion(
+            self._meshes.get(DISPLACEMENT), domain, session.settings.numerics.rebuild_interval
+        )
         self._end = case.end
         self._activation_windows = [
             None if exchange.substeps else scheme.window_size

@@ -2,9 +2,10 @@
 
 from dolfinx import fem
 
-from participants.common.case import CURRENT, POTENTIAL
+from participants.common.case import CURRENT, DISPLACEMENT, POTENTIAL
 from participants.common.cover import Cover
 from participants.common.geometry.anatomy import build_anatomy
+from participants.common.motion import Motion
 from participants.common.session import Session
 from participants.fat_layer.recorder import Recorder
 
@@ -20,6 +21,8 @@ def run(session: Session) -> None:
         meshes = session.add_meshes(
             coupling, [POTENTIAL, CURRENT], domain.space, facets=domain.facets_within(fat.interface)
         )
+        volume = session.add_meshes(coupling, [DISPLACEMENT], domain.space).get(DISPLACEMENT)
+        motion = Motion(volume, domain, session.settings.numerics.rebuild_interval)
         coupling.initialize()
         session.start_stepping(coupling)
         # The fat has no memory, so it takes whole windows and needs no checkpoint.
@@ -35,5 +38,8 @@ def run(session: Session) -> None:
             coupling.advance()
             if coupling.window_complete:
                 recorder.record(coupling.time)
+                if (displacement := motion.due(coupling.time)) is not None:
+                    with session.stopwatch("rebuild"):
+                        fat.move(displacement)
     recorder.close()
     session.finish({"nodes": len(domain.rows), "solver": fat.problem.solver.statistics()})

@@ -3,6 +3,7 @@
 import dolfinx
 import numpy as np
 from dolfinx import fem
+from numpy.typing import NDArray
 
 from participants.common.errors import InputError
 from participants.common.geometry.body import Floats, Indices
@@ -56,7 +57,7 @@ class Ends:
         """The owned entries whose reactions add up to the tendon force."""
 
 
-def _area_and_centre(mesh: dolfinx.mesh.Mesh, facets: Indices) -> tuple[float, Floats]:
+def _area_and_centre(mesh: dolfinx.mesh.Mesh, facets: NDArray[np.int32]) -> tuple[float, Floats]:
     owned = facets[facets < mesh.topology.index_map(2).size_local]
     moments = np.zeros(4)
     if len(owned):

@@ -47,7 +47,8 @@ class Equilibrium:
 
         self.activation = fem.Function(self.activation_space)
         """The load of `residual`."""
-        self._unknowns = fem.Function(self.space)
+        self._unknowns, self._anchor = fem.Function(self.space), fem.Function(self.space)
+        self._drag = fem.Constant(mesh, 0.0)
         self._residual_form = fem.form(self._weak_form(self._unknowns, self.activation))
         self.linearisation = fem.Function(self.space), fem.Function(self.activation_space)
         """The unknowns and activation at which the tangent is taken."""
@@ -84,7 +85,8 @@ class Equilibrium:
         a0 = self._fibres / ufl.sqrt(ufl.dot(self._fibres, self._fibres))
         P = self._material.stress(F, p, a0, gamma)
         dx = ufl.dx(self.space.mesh, degree=QUADRATURE_DEGREE)
-        return (ufl.inner(P, ufl.grad(v)) - q * (ufl.det(F) - 1)) * dx
+        drag = self._drag * (F - self.deformation_gradient(self._anchor))
+        return (ufl.inner(P + drag, ufl.grad(v)) - q * (ufl.det(F) - 1)) * dx
 
     def residual(self, x: Floats) -> Floats:
         """The unbalanced forces in N and volumes in cm3. It is not finite if a cell is inverted."""
@@ -101,6 +103,11 @@ class Equilibrium:
         """The local entries of `displacement_space`, ghosts included, in the mesh's axes."""
         return (unknowns.x.array[self._displacement_entries].reshape(-1, 3) @ self._ends.frame).ravel()
 
+    def restrain(self, x: Floats, drag: float) -> None:
+        """Resist any deformation away from `x` with `drag` times the shear modulus. 0 releases the muscle."""
+        assign(self._anchor, x)
+        self._drag.value = drag * self._material.shear_modulus
+
     def linearise(self, x: Floats) -> None:
         """Take the tangent at `x` and the present activation from now on."""
         assign(self.linearisation[0], x)
@@ -109,7 +116,7 @@ class Equilibrium:
     def correction(self, residual: Floats) -> Floats:
         """Solve with the tangent. The result is not finite if that is singular."""
         # The factor follows `linearisation`, so restoring that restores the solver's path as well.
-        point = [function.x.array for function in self.linearisation]
+        point = [self._drag.value, *(function.x.array for function in self.linearisation)]
         current = self._factorised_at is not None and all(map(np.array_equal, point, self._factorised_at))
         if not self.comm.allreduce(current, MPI.LAND):
             self._matrix.zeroEntries()
@@ -119,7 +126,7 @@ class Equilibrium:
         self._right.array[:] = residual
         self._solver.solve(self._right, self._solution)
         return (
-            -self._solution.array_r if self._solver.getConvergedReason() > 0 else np.full(self.size, np.nan)
+            -self._solution.array_r if self._solver.is_converged else np.full(self.size, np.nan)
         )
 
     def _internal_forces(self, x: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The mechanics as a program. It follows the activation and reports the tendon force."""
 
-from participants.common.case import ACTIVATION, MECHANICS
+from participants.common.case import ACTIVATION, DISPLACEMENT, MECHANICS
 from participants.common.distributed import DistributedBody
 from participants.common.fibres import potential_flow
 from participants.common.geometry.muscle import MuscleShape
@@ -23,6 +23,7 @@ def run(session: Session) -> None:
 
     with session.couple() as coupling:
         volume = session.add_meshes(coupling, [ACTIVATION], solid.activation.function_space)[ACTIVATION]
+        nodes = session.add_meshes(coupling, [DISPLACEMENT], solid.displacement.function_space)
 
         def follow_activation(t: float) -> int:
             session.time = t
@@ -37,6 +38,8 @@ def run(session: Session) -> None:
             step = coupling.begin_step()
             t = step.start if lags else step.end
             newton_iterations += follow_activation(t)
+            if nodes:
+                nodes[DISPLACEMENT].write(DISPLACEMENT, solid.displacement)
             coupling.advance()
             if coupling.window_complete:
                 recorder.record(t)

@@ -1,5 +1,7 @@
 """The muscle as a quasi-static solid that follows its activation."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import dolfinx
@@ -10,10 +12,10 @@ from dolfinx import fem
 from participants.common.errors import InputError, SolverError
 from participants.common.geometry.body import Floats, Indices
 from participants.common.settings.mechanics import MechanicsSettings
-from participants.mechanics import cells, newton
+from participants.mechanics import cells, newton, relaxation
 from participants.mechanics.equilibrium import Equilibrium, assign
 
-_SMALLEST_LOAD_STEP = 1 / 256
+_SMALLEST_LOAD_STEP = 1 / 8
 _LONGEST_EXTRAPOLATION = 2.0
 
 
@@ -48,8 +50,8 @@ class Solid:
     def solve(self) -> int:
         """Find the equilibrium under `activation`, and return the Newton iterations that this took.
 
-        If Newton's method fails, the change of activation is applied in smaller steps. If that fails as
-        well, it raises `SolverError` and stays at the last equilibrium found.
+        If Newton's method fails, the change of activation is applied in smaller steps, and the smallest
+        are relaxed. If that fails too, it raises `SolverError` and stays at the last equilibrium found.
         """
         target, origin = self.activation.x.array, self._last.gamma.copy()
         if self._mesh.comm.allreduce(np.array_equal(target, origin), MPI.LAND):
@@ -58,12 +60,12 @@ class Solid:
         done, step, iterations = 0.0, 1.0, 0
         while done < 1:
             share = min(done + step, 1.0)
-            outcome = self._load(target if share == 1 else origin + share * (target - origin))
+            smallest = share - done <= _SMALLEST_LOAD_STEP
+            outcome = self._load(target if share == 1 else origin + share * (target - origin), smallest)
             iterations += outcome.iterations
-            if outcome.converged:
-                done, step = share, 2 * (share - done)
-            elif (step := (share - done) / 2) < _SMALLEST_LOAD_STEP:
+            if not outcome.converged and smallest:
                 raise self._failure(outcome.iterate, done)
+            done, step = (share, 2 * (share - done)) if outcome.converged else (done, (share - done) / 2)
         return iterations
 
     def tendon_force(self) -> float:
@@ -71,14 +73,18 @@ class Solid:
         self._problem.activation.x.array[:] = self._last.gamma
         return self._problem.tendon_force(self._last.x)
 
-    def _load(self, gamma: Floats) -> newton.Outcome:
+    def _load(self, gamma: Floats, relax: bool) -> newton.Outcome:
         """Try one load step, and keep its result if it converges."""
         problem, last = self._problem, self._last
         problem.activation.x.array[:] = gamma
         guess = newton.evaluate(problem, self._extrapolated(gamma))
         if guess.error == np.inf:
             guess = newton.evaluate(problem, last.x.copy())
-        outcome = newton.solve(problem, guess, self._settings.tolerance, self._settings.max_iterations)
+        limits = self._settings.tolerance, self._settings.max_iterations
+        outcome = newton.solve(problem, guess, *limits)
+        if relax and not outcome.converged:
+            relaxed = relaxation.solve(problem, last.x.copy(), *limits)
+            outcome = replace(relaxed, iterations=outcome.iterations + relaxed.iterations)
         if outcome.converged:
             self._before.set(last.x, last.gamma)
             last.set(outcome.iterate.x, gamma)

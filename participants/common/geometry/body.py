@@ -83,7 +83,7 @@ class Body:
     @cached_property
     def tangents(self) -> Floats:
         """(lines, layers, 3) unit vectors along the lines."""
-        tangents = np.gradient(self.lines, axis=1, edge_order=min(2, self.layers - 1))
+        tangents = np.gradient(self.lines, axis=1, edge_order=2 if self.layers > 2 else 1)
         return tangents / np.linalg.norm(tangents, axis=-1, keepdims=True)
 
     @cached_property

@@ -35,7 +35,8 @@ class LayeredFactor:
     def __init__(self, matrix: PETSc.Mat, layers: Indices, precision: str) -> None:
         """`layers` is the layer of each local row; `precision` is "single" or "double"."""
         self._comm, self._counts = matrix.comm.tompi4py(), np.diff(matrix.getOwnershipRanges()).tolist()
-        self._real, c_type = (np.float32, "float") if precision == "single" else (np.float64, "double")
+        self._keeper = matrix.createVecLeft()  # PETSc frees its communicator with the last object on it
+        self._real = np.dtype(np.float32 if precision == "single" else np.float64)
         layers = np.concatenate(self._comm.allgather(layers))
         self._order = np.argsort(layers, kind="stable")
         self._own = np.argsort(self._order)[slice(*matrix.getOwnershipRange())]
@@ -62,6 +63,7 @@ class LayeredFactor:
             ctypes.c_long(len(first) - 1),
             *(ctypes.c_void_p(a.ctypes.data) for a in self._arrays),
         ]
+        c_type = "float" if precision == "single" else "double"
         source = f"typedef {c_type} real;\n{files(__package__).joinpath('layered.c').read_text()}"
         self._substitute = load_library(source).substitute
         self._substitute.restype = None
@@ -80,7 +82,7 @@ class LayeredFactor:
         self, matrix: sparse.csr_array, below: sparse.csr_array, first: Indices
     ) -> list[np.ndarray]:
         """Where each layer's packed inverse begins, and all of them."""
-        width = _VECTOR_BYTES // np.dtype(self._real).itemsize
+        width = _VECTOR_BYTES // self._real.itemsize
         offsets = np.cumsum([0, *(len(_packing(size, width)) for size in np.diff(first))], dtype=np.int64)
         packed, inverse = np.zeros(offsets[-1], self._real), np.zeros((0, 0))
         for k in range(len(first) - 1):

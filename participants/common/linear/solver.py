@@ -26,7 +26,6 @@ _SPARSE_LU: PetscOptions = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_m
 _OPTION_OF_KEY = {
     "multigrid_type": "pc_gamg_type",
     "multigrid_cycle": "pc_mg_cycle_type",
-    "multigrid_levels": "pc_mg_levels",
     "block_solver": "sub_ksp_type",
     "block_preconditioner": "sub_pc_type",
 }
@@ -77,6 +76,7 @@ class LinearSolver:
                 self._product = stencil_matrix(matrix, self._length)
         else:
             self._krylov = self._iterative()
+        PETSc.garbage_cleanup(matrix.comm)  # in parallel, dropped objects wait for this
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Solve into `x`, which holds a guess."""
@@ -97,6 +97,10 @@ class LinearSolver:
                 f"The solver of {self._role.name} failed, and so did its fallback ({failure}).\n"
                 f"Choose another method in [{self._role.key}], or allow it more iterations."
             )
+
+    def count_on_from(self, earlier: "LinearSolver") -> None:
+        """Continue the statistics of the solver that this one replaces."""
+        self.solves, self.iterations = earlier.solves, earlier.iterations
 
     def statistics(self) -> dict[str, object]:
         mean = self.iterations / max(self.solves, 1)
@@ -184,7 +188,9 @@ class LinearSolver:
             options[name.lstrip("-")] = value
             chosen[name.lstrip("-")] = f"{table}.petsc.{name}"
         approximation = _grounded(self._approximation or self._matrix, self._null_vector)
-        return Krylov(self._with_null_space(self._matrix), approximation, options, chosen, table)
+        krylov = Krylov(self._with_null_space(self._matrix), approximation, options, chosen, table)
+        krylov.ksp.pc.setGAMGLevels(settings.multigrid_levels)
+        return krylov
 
     def _fallback(self) -> Krylov:
         table = f"{self._role.key}.fallback"

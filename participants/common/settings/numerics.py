@@ -93,6 +93,9 @@ class NumericsSettings(Section):
     """With the split scheme: potential solves a step. More sweeps approach the block scheme's result."""
     preconditioner_matrix: Literal["whole", "diagonal-blocks"] = "whole"
     """With the block scheme: what the preconditioner is built from."""
+    rebuild_interval: Positive = 5.0
+    """Where the coupling sends `Displacement`: the time in ms between rebuilds of the operators of muscle
+    and fat for the moved geometry."""
     gauge: Literal["muscle-mean", "fat-mean", "ground"] = "muscle-mean"
     """What is zero, in muscle and fat alike: the potential's mean over one of them, or its value at
     `ground`."""

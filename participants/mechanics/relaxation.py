@@ -1,0 +1,36 @@
+"""Pseudo-transient continuation, for a load at which the muscle snaps through.
+
+Fibres stretched beyond their optimum weaken as they lengthen. The equilibrium can then end at some load,
+and the next one lies too far off for Newton's method. The muscle creeps there against a fading drag.
+"""
+
+from participants.common.geometry.body import Floats
+from participants.mechanics import newton
+from participants.mechanics.equilibrium import Equilibrium
+
+_MOST_STEPS = 100
+_FIRST_DRAG, _GREATEST_DRAG = 1.0, 1e3
+"""In shear moduli."""
+_REDUCTION = 1e-2
+"""A step on the way need only reduce its own residual by this factor."""
+
+
+def solve(problem: Equilibrium, x: Floats, tolerance: float, max_iterations: int) -> newton.Outcome:
+    """Creep from `x` until the forces balance without the drag. Collective."""
+    drag, iterations = _FIRST_DRAG, 0
+    for _ in range(_MOST_STEPS):
+        problem.restrain(x, drag)
+        reached = newton.evaluate(problem, x)
+        if reached.error <= tolerance:
+            break
+        problem.linearise(x)
+        step = newton.solve(problem, reached, max(_REDUCTION * reached.error, tolerance / 2), max_iterations)
+        iterations += step.iterations
+        if step.converged:
+            x, drag = step.iterate.x, drag / 2
+        elif (drag := 4 * drag) > _GREATEST_DRAG:
+            reached = step.iterate
+            break
+    problem.restrain(x, 0.0)
+    problem.linearise(x)
+    return newton.Outcome(reached, iterations, reached.error <= tolerance and reached.x is x)

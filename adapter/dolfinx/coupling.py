@@ -4,12 +4,12 @@ import atexit
 import math
 import os
 import sys
+import time
 from contextlib import ExitStack
 from types import TracebackType
 from typing import Any, Self
 
 from mpi4py import MPI
-from mpi4py.run import set_abort_status
 
 from dolfinx import fem
 from numpy.typing import ArrayLike
@@ -182,6 +182,9 @@ class Adapter:
 
 
 def _abort_if_uncaught() -> None:
-    """A rank that dies of an exception would wait in MPI_Finalize for ranks that wait for it."""
-    if getattr(sys, "last_exc", None) is not None:
-        set_abort_status(1)
+    """A rank that dies of an exception would wait, in finalizing PETSc or MPI, for ranks that wait for it."""
+    if getattr(sys, "last_exc", None) is not None and not MPI.Is_finalized():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        time.sleep(0.5)  # mpiexec drops the output that it has not passed on yet
+        MPI.COMM_WORLD.Abort(1)

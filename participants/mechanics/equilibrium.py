@@ -125,9 +125,7 @@ class Equilibrium:
             self._factorised_at = [array.copy() for array in point]
         self._right.array[:] = residual
         self._solver.solve(self._right, self._solution)
-        return (
-            -self._solution.array_r if self._solver.is_converged else np.full(self.size, np.nan)
-        )
+        return -self._solution.array_r if self._solver.is_converged else np.full(self.size, np.nan)
 
     def _internal_forces(self, x: Floats) -> Floats:
         assign(self._unknowns, x)

@@ -1,5 +1,7 @@
 """Functions, expressions and loads in and out. These tests also run on two ranks."""
 
+from itertools import product
+
 from mpi4py import MPI
 
 import basix.ufl
@@ -41,8 +43,7 @@ def round_trip(coupling, fake, mesh, element, on, **choice):
     return part
 
 
-@both_layouts
-@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize(("degree", "connectivity"), [*product((1, 2), (False, True)), (3, False)])
 @pytest.mark.parametrize("cell", CELLS)
 def test_functions_on_a_surface(couple, cell, degree, connectivity):
     coupling, fake = couple(dimensions=CELLS[cell], connectivity=connectivity)
@@ -51,12 +52,14 @@ def test_functions_on_a_surface(couple, cell, degree, connectivity):
     )
 
 
-@pytest.mark.parametrize("kind", ["quadrature", "constant", "cubic"])
+@pytest.mark.parametrize("kind", ["quadrature", "constant", "linear", "quadratic", "cubic"])
 @pytest.mark.parametrize("cell", CELLS)
 def test_functions_in_a_volume(couple, cell, kind):
     element = {
         "quadrature": basix.ufl.quadrature_element(cell, degree=2),
         "constant": basix.ufl.element("DG", cell, 0),
+        "linear": basix.ufl.element("P", cell, 1),
+        "quadratic": basix.ufl.element("P", cell, 2),
         "cubic": basix.ufl.element("P", cell, 3),
     }[kind]
     coupling, fake = couple(dimensions=CELLS[cell])

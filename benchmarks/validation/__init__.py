@@ -1,0 +1,1 @@
+"""The multidomain solver against independent answers. docs/validation.md holds the figures."""

@@ -1,0 +1,24 @@
+"""The main case's EMG against that of finer meshes."""
+
+from benchmarks.validation.main_case import MONTAGES, differences, emg
+from benchmarks.validation.report import Report, percent
+
+FINEST = {"muscle.cells_across": [24, 24], "fat.cells": 6}
+MESHES = {
+    "as shipped": {},
+    "12 x 12, 3 in the fat": {"muscle.cells_across": [12, 12], "fat.cells": 3},
+    "16 x 16, 4 in the fat": {"muscle.cells_across": [16, 16], "fat.cells": 4},
+}
+
+
+def main(report: Report) -> None:
+    finest, results = emg(FINEST), {name: emg(keys) for name, keys in MESHES.items()}
+    report.table("against 24 x 24, 6 in the fat", *MONTAGES)
+    for name, signals in results.items():
+        report.row(name, *map(percent, differences(signals, finest)))
+    row = 3 * finest.shape[1] // 5
+    with report.plot("resolution", [f"Electrode r{row}c{c}" for c in (1, 2)], "time in ms", "mV") as axes:
+        for column, axis in zip((1, 2), axes, strict=True):
+            for name, signals in (results | {"24 x 24, 6 in the fat": finest}).items():
+                times = [0.1 * (1 + sample) for sample in range(len(signals))]
+                axis.plot(times, signals[:, row, column], linewidth=1, label=name if column == 1 else None)

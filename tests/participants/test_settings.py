@@ -1,7 +1,9 @@
 import pytest
 
+from myocouple.reference import case_reference
 from participants.common.errors import InputError
 from participants.common.settings.loading import load_settings
+from tests.support import ROOT
 
 
 @pytest.mark.parametrize(
@@ -54,3 +56,7 @@ def test_a_path_is_relative_to_where_it_was_written(tmp_path, monkeypatch):
     assert (
         load_settings(case / "case.toml", ["muscle.geometry=m.bin"])[0].muscle.geometry == tmp_path / "m.bin"
     )
+
+
+def test_the_manual_lists_the_keys_as_they_are():
+    assert (ROOT / "docs" / "case.md").read_text() == case_reference()

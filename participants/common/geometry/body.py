@@ -71,6 +71,12 @@ class Body:
         return cells.reshape(-1, cells.shape[-1])
 
     @cached_property
+    def cell_boxes(self) -> tuple[Floats, Floats]:
+        """(cells, 3) the lowest and the highest coordinates of each cell."""
+        corners = self.points[self.cells.T]
+        return corners.min(axis=0), corners.max(axis=0)
+
+    @cached_property
     def segment_lengths(self) -> Floats:
         """(lines, layers - 1) in cm."""
         return np.linalg.norm(np.diff(self.lines, axis=1), axis=-1)

@@ -13,13 +13,11 @@ _CUBE = np.array([[i, j, k] for k in (0, 1) for j in (0, 1) for i in (0, 1)])
 def point_weights(body: Body, points: Floats) -> sparse.csr_array:
     """(points, nodes) the shape functions at each point. The row of a point outside the body is empty."""
     weights = sparse.lil_array((len(points), len(body.points)))
-    if len(points):
-        corners = body.points[body.cells]
-        low, high = corners.min(axis=1), corners.max(axis=1)
-        low, high = low - _SLACK * (high - low), high + _SLACK * (high - low)
+    low, high = body.cell_boxes
+    low, high = low - _SLACK * (high - low), high + _SLACK * (high - low)
     for row, point in enumerate(np.asarray(points, dtype=float)):
         for cell in np.flatnonzero(((low <= point) & (point <= high)).all(axis=1)):
-            shape = _shape_functions_at(corners[cell], point)
+            shape = _shape_functions_at(body.points[body.cells[cell]], point)
             if shape.min() >= -_SLACK:
                 weights[row, body.cells[cell]] = (
                     np.where(shape > _SLACK, shape, 0) / shape[shape > _SLACK].sum()

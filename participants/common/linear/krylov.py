@@ -48,6 +48,14 @@ class Krylov:
         except PETSc.Error as error:
             raise self._refusal(error) from None
 
+    def set_up(self) -> None:
+        """Build the preconditioner now and not in the first solve."""
+        try:
+            self.ksp.setUp()
+            self.ksp.setUpOnBlocks()
+        except PETSc.Error as error:
+            raise self._refusal(error) from None
+
     def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> str | None:
         """Solve into `x`, and return the cause if that failed."""
         try:

@@ -51,6 +51,7 @@ class LineMultigrid:
             self._coarse = LayeredFactor(coarse, np.tile(np.arange(layers), lines), "single")
         else:
             self._coarse = Krylov(coarse, coarse, ALGEBRAIC_MULTIGRID | {"ksp_type": "preonly"}, {}, "solver")
+            self._coarse.set_up()
 
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         b.copy(x)

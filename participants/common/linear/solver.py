@@ -76,6 +76,7 @@ class LinearSolver:
                 self._product = stencil_matrix(matrix, self._length)
         else:
             self._krylov = self._iterative()
+            self._krylov.set_up()
         PETSc.garbage_cleanup(matrix.comm)  # in parallel, dropped objects wait for this
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from adapter.text import read_text
@@ -145,15 +146,20 @@ def _key_of(error: ErrorDetails, tables: Any) -> str:
     return ".".join(parts)
 
 
-def known_keys(section: type[Section] = Settings, prefix: str = "") -> dict[str, Any]:
+def known_keys(section: type[Section] = Settings, prefix: str = "") -> dict[str, FieldInfo]:
     """Every dotted key with its pydantic field, tables included, in the order of declaration."""
     keys = {}
     for name, field in section.model_fields.items():
         keys[prefix + name] = field
-        for kind in (field.annotation, *typing.get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, Section):
-                keys |= known_keys(kind, f"{prefix}{name}.")
+        if table := section_of(field):
+            keys |= known_keys(table, f"{prefix}{name}.")
     return keys
+
+
+def section_of(field: FieldInfo) -> type[Section] | None:
+    """The table that a key is, may be, or holds a list of."""
+    kinds = (field.annotation, *typing.get_args(field.annotation))
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)), None)
 
 
 def _without_indices(key: str) -> str:

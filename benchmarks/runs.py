@@ -1,0 +1,54 @@
+"""Timed runs of the real command."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from benchmarks.validation.runs import Overrides, read_signals
+from participants.common.geometry.body import Floats
+
+
+@dataclass(frozen=True)
+class Run:
+    summary: dict
+    seconds: float
+    """From the command's start to its end."""
+    probes: Floats | None
+    """reference.csv, if the case writes it."""
+
+    @property
+    def muscle(self) -> dict:
+        return self.summary["participants"]["Muscle"]
+
+    def per_ms(self, phase: str = "stepping") -> float:
+        """The muscle's wall time in a phase, for each simulated ms."""
+        return self.muscle["seconds"].get(phase, 0.0) / self.summary["end_ms"]
+
+    @property
+    def memory(self) -> float:
+        """The peaks of all processes, added up, in MB."""
+        return sum(entry["peak_memory_mb"] for entry in self.summary["participants"].values())
+
+
+def timed(case: Path, overrides: Overrides, options: Sequence[str] = (), repeats: int = 1) -> Run:
+    """The fastest of some runs."""
+    return min((_once(case, overrides, options) for _ in range(repeats)), key=Run.per_ms)
+
+
+def _once(case: Path, overrides: Overrides, options: Sequence[str]) -> Run:
+    sets = [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
+    with TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "myocouple", "run", str(case), f"--out={folder}", *sets, *options]
+        start = perf_counter()
+        result = subprocess.run(command, capture_output=True, text=True)
+        seconds = perf_counter() - start
+        if result.returncode:
+            raise RuntimeError(f"{' '.join(command)} failed:\n{result.stdout}{result.stderr}")
+        probes = Path(folder, "reference.csv")
+        summary = json.loads(Path(folder, "summary.json").read_text())
+        return Run(summary, seconds, read_signals(probes) if probes.exists() else None)

@@ -1,0 +1,69 @@
+"""The manual's page on case.toml, made from the settings: python -m myocouple.reference > docs/case.md"""
+
+import json
+import typing
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from participants.common.settings.base import Section
+from participants.common.settings.loading import known_keys, section_of
+
+_INTRODUCTION = """\
+# The keys of case.toml
+
+Every key is optional. Units are cm, ms, mV, mS, uF and N. A path is relative to case.toml, or to the working
+folder when it is given by `--set KEY=VALUE`. An unknown key is an error, and so is one that the others leave
+without effect.
+
+`python -m myocouple.reference > docs/case.md` writes this page from the settings.
+"""
+
+
+def case_reference() -> str:
+    keys, parts = known_keys(), [_INTRODUCTION]
+    for table in ["", *(key for key, field in keys.items() if section_of(field))]:
+        fields = {
+            key.rpartition(".")[2]: field for key, field in keys.items() if key.rpartition(".")[0] == table
+        }
+        if table:
+            section = section_of(keys[table])
+            assert section is not None
+            parts.append(f"## {table}\n\n{_one_line(section.__doc__)}\n")
+        if table == "fat.solver":
+            parts.append("It has the keys of [solver](#solver).\n")
+            continue
+        rows = [
+            f"| `{name}` | {_default(field)} | {_meaning(field)} |"
+            for name, field in fields.items()
+            if not (isinstance(field.annotation, type) and section_of(field)) and name != "probes"
+        ]
+        parts.append("\n".join(["| key | default | meaning |", "|---|---|---|", *rows, ""]))
+    return "\n".join(parts)
+
+
+def _one_line(text: str | None) -> str:
+    return " ".join((text or "").split())
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value: Any = field.get_default(call_default_factory=True)
+    if isinstance(value, Section):
+        value = next(iter(value.model_dump().values()))
+    return "" if value is None or value == {} else f"`{json.dumps(value)}`"
+
+
+def _meaning(field: FieldInfo) -> str:
+    meaning = _one_line(field.description)
+    choices = (
+        typing.get_args(field.annotation) if typing.get_origin(field.annotation) is typing.Literal else ()
+    )
+    if any(choice not in meaning for choice in choices):
+        meaning += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
+    return meaning
+
+
+if __name__ == "__main__":
+    print(case_reference(), end="")

@@ -15,7 +15,7 @@ _OBLIQUE = np.array([1.0, 0.7548776662466927, 0.5698402909980532])
 class Ends:
     """Displacements are solved for in `frame`, whose third axis runs from the start's centre to the end's.
 
-    Holding or moving an end along the muscle is then a condition on one component. Construction is collective.
+    Holding an end along the muscle is then a condition on one component. Construction is collective.
     """
 
     def __init__(self, space: fem.FunctionSpace, facets: tuple[Indices, Indices], sliding: bool) -> None:

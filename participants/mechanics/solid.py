@@ -45,7 +45,7 @@ class Solid:
             *self._before.functions,
             *problem.linearisation,
         ]
-        """Restoring these Functions, here or in another Solid of the same input, repeats every later solve."""
+        """Restoring these, here or in another Solid of the same input, repeats every later solve."""
 
     def solve(self) -> int:
         """Find the equilibrium under `activation`, and return the Newton iterations that this took.

@@ -1,4 +1,4 @@
-"""One half of a heat problem with the solution 1 + x^2 + 3 y^2 + 1.2 t, which quadratic elements meet exactly.
+"""One half of a heat problem with the solution 1 + x^2 + 3 y^2 + 1.2 t, which quadratic elements meet.
 
 Usage: heat.py Left|Right [RANK_THAT_FAILS]. Left takes the temperature and returns the heat, as nodal loads.
 """

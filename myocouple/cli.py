@@ -1,5 +1,6 @@
 """The commands of `myocouple`."""
 
+import gc
 import os
 import sys
 import time
@@ -75,6 +76,7 @@ def main() -> None:
     # Ranks are the only parallelism. This must come before NumPy and PETSc load their BLAS.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(100_000)  # the default spends a tenth of the imports' time looking for cycles
     from adapter.errors import CouplingError
     from myocouple.programs import ERROR, FAILED
     from participants.common.errors import SimulationError

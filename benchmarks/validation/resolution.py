@@ -1,4 +1,4 @@
-"""The main case's EMG against that of finer meshes."""
+"""The main case's EMG against that of finer meshes and of a shorter step."""
 
 from benchmarks.validation.main_case import MONTAGES, differences, emg
 from benchmarks.validation.report import Report, percent
@@ -16,6 +16,8 @@ def main(report: Report) -> None:
     report.table("against 24 x 24, 6 in the fat", *MONTAGES)
     for name, signals in results.items():
         report.row(name, *map(percent, differences(signals, finest)))
+    report.table("against a step of 0.0125 ms", *MONTAGES)
+    report.row("as shipped", *map(percent, differences(results["as shipped"], emg({"time.step": 0.0125}))))
     row = 3 * finest.shape[1] // 5
     with report.plot("resolution", [f"Electrode r{row}c{c}" for c in (1, 2)], "time in ms", "mV") as axes:
         for column, axis in zip((1, 2), axes, strict=True):

@@ -25,7 +25,12 @@ logger = logging.getLogger(__name__)
 # No -ffast-math: it breaks tests for NaN, and linking with it changes the whole process's denormal mode.
 _COMMON_FLAGS = ("-O3", "-fPIC", "-shared", "-fno-math-errno", "-fno-trapping-math")
 # Tried in turn. The last is the portable one.
-_TUNING_FLAGS = (("-march=native", "-fopenmp-simd"), ("-fopenmp-simd",), ())
+_TUNING_FLAGS = (
+    ("-march=native", "-mprefer-vector-width=512", "-fopenmp-simd"),
+    ("-march=native", "-fopenmp-simd"),
+    ("-fopenmp-simd",),
+    (),
+)
 _FAST_MATH = {"-ffast-math", "-Ofast", "-funsafe-math-optimizations", "-ffinite-math-only"}
 _TIME_LIMIT = 600  # s
 _INSTALL = "Install one (sudo apt install gcc), or name one in the environment variable CC."

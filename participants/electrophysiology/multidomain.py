@@ -127,6 +127,7 @@ class Multidomain:
         self.membranes.voltage[:] += jump
         self._change += change
         self.potential.axpy(1.0, potential)
+        self.potential.shift(-self._gauge.dot(self.potential))
 
     def move(self, displacement: Floats) -> None:
         """Between two steps, follow a (nodes, 3) displacement from rest with the operators and the

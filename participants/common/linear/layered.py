@@ -21,6 +21,7 @@ from participants.common.native import load_library
 _PANEL, _VECTOR_BYTES = 4, 32
 _NEGLIGIBLE = 1e-20
 """Entries this far below a block's largest are dropped: their products would be slow subnormals."""
+_SMALLEST = 1e-300
 
 
 def layer_sizes(matrix: PETSc.Mat, layers: Indices) -> Indices:
@@ -37,67 +38,96 @@ class LayeredFactor:
         self._comm, self._counts = matrix.comm.tompi4py(), np.diff(matrix.getOwnershipRanges()).tolist()
         self._keeper = matrix.createVecLeft()  # PETSc frees its communicator with the last object on it
         self._real = np.dtype(np.float32 if precision == "single" else np.float64)
-        layers = np.concatenate(self._comm.allgather(layers))
-        self._order = np.argsort(layers, kind="stable")
-        self._own = np.argsort(self._order)[slice(*matrix.getOwnershipRange())]
-        self._whole = np.empty(len(layers))
+        self._width = width = _VECTOR_BYTES // self._real.itemsize
+        _, layers, sizes = np.unique(
+            np.concatenate(self._comm.allgather(layers)), return_inverse=True, return_counts=True
+        )
+        # In the kernel's vector each layer is padded to whole vectors, and one more lies at either end.
+        first = np.cumsum([width, *(-(-sizes // width) * width)], dtype=np.int64)
+        in_layer = np.argsort(np.argsort(layers, kind="stable")) - (np.cumsum(sizes) - sizes)[layers]
+        self._place = place = (first[layers] + in_layer).astype(np.int32)
+        self._own = place[slice(*matrix.getOwnershipRange())]
+        self._whole, self._x = np.empty(len(layers)), np.zeros(first[-1] + width, self._real)
 
-        ordered = sparse.vstack(self._comm.allgather(local_rows(matrix)), "csr")[self._order][:, self._order]
-        layers, entries = layers[self._order], ordered.tocoo()
-        first = np.flatnonzero(np.diff(layers, prepend=-1, append=-1)).astype(np.int64)
-        lower = layers[entries.col] < layers[entries.row]
-        below = sparse.csr_array(
-            (entries.data[lower], (entries.row[lower], entries.col[lower])), ordered.shape
+        entries = sparse.vstack(self._comm.allgather(local_rows(matrix)), "csr").tocoo()
+        step, shape = layers[entries.row] - layers[entries.col], (len(self._x),) * 2
+        within, below = (
+            sparse.csr_array(
+                (entries.data[kept], (place[entries.row[kept]], place[entries.col[kept]])), shape
+            )
+            for kept in (step == 0, step == 1)
         )
         self.positive_definite = True
-        arrays = [first, *self._eliminate(ordered, below, first)]
-        for part in (below, below.T.tocsr()):
-            arrays += [
-                part.indptr.astype(np.int32),
-                part.indices.astype(np.int32),
-                part.data.astype(self._real),
-            ]
-        self._x = np.empty(len(layers), self._real)
-        self._arrays = [*arrays, self._x, *np.empty((2, np.diff(first).max() + _VECTOR_BYTES), self._real)]
-        self._arguments = [
-            ctypes.c_long(len(first) - 1),
-            *(ctypes.c_void_p(a.ctypes.data) for a in self._arrays),
-        ]
-        c_type = "float" if precision == "single" else "double"
-        source = f"typedef {c_type} real;\n{files(__package__).joinpath('layered.c').read_text()}"
-        self._substitute = load_library(source).substitute
-        self._substitute.restype = None
+        self._arrays = [first, sizes.astype(np.int64), *self._eliminate(within, below, first, sizes)]
+        self._arrays += [*self._diagonals(below), *self._diagonals(below.T), self._x]
+        self._arrays += list(np.zeros((2, sizes.max() + 2 * width), self._real))
+        self._arguments = [len(sizes), *(array.ctypes.data for array in self._arrays)]
+        self._kernel = _kernel("float" if precision == "single" else "double")
 
     def solve(self, b: Floats) -> Floats:
         """This rank's entries of the solution, from its entries of the right-hand side."""
-        self._comm.Allgatherv(b, (self._whole, self._counts))
-        scale = max(self._whole.max(), -self._whole.min())
-        if scale == 0 or not np.isfinite(scale):
-            return np.full(len(b), scale)
-        np.multiply(self._whole.take(self._order), 1 / scale, out=self._x, casting="same_kind")
-        self._substitute(*self._arguments)
-        return np.multiply(self._x.take(self._own), scale, dtype=float)
+        whole, x, result = self._whole, self._x.ctypes.data, np.empty(len(b))
+        self._comm.Allgatherv(b, (whole, self._counts))
+        scale = max(whole.max(), -whole.min())
+        if scale < _SMALLEST or not np.isfinite(scale):
+            return np.full(len(b), 0 * scale)
+        self._kernel.spread(len(whole), self._place.ctypes.data, 1 / scale, whole.ctypes.data, x)
+        self._kernel.substitute(*self._arguments)
+        self._kernel.collect(len(b), self._own.ctypes.data, scale, result.ctypes.data, x)
+        return result
 
     def _eliminate(
-        self, matrix: sparse.csr_array, below: sparse.csr_array, first: Indices
+        self, within: sparse.csr_array, below: sparse.csr_array, first: Indices, sizes: Indices
     ) -> list[np.ndarray]:
         """Where each layer's packed inverse begins, and all of them."""
-        width = _VECTOR_BYTES // self._real.itemsize
-        offsets = np.cumsum([0, *(len(_packing(size, width)) for size in np.diff(first))], dtype=np.int64)
+        offsets = np.cumsum([0, *(len(_packing(size, self._width)) for size in sizes)], dtype=np.int64)
         packed, inverse = np.zeros(offsets[-1], self._real), np.zeros((0, 0))
-        for k in range(len(first) - 1):
-            rows = slice(first[k], first[k + 1])
-            coupling = below[rows, first[k] - len(inverse) : first[k]]
-            factor, failed = dpotrf(matrix[rows, rows].toarray() - coupling @ (coupling @ inverse).T, lower=1)
+        for k, size in enumerate(sizes):
+            block = _block(within, first[k], first[k], (size, size)).toarray()
+            if k:
+                coupling = _block(below, first[k], first[k - 1], (size, len(inverse)))
+                block -= coupling @ (coupling @ inverse).T
+            factor, failed = dpotrf(block.T, lower=1, overwrite_a=1)
             if failed:
                 self.positive_definite = False
                 break
             half, _ = dpotri(factor, lower=1, overwrite_c=1)
-            half[np.diag_indices(len(half))] /= 2
+            half.flat[:: size + 1] /= 2
             half[np.abs(half) < _NEGLIGIBLE * half.diagonal().max()] = 0
             inverse = half + half.T
-            packed[offsets[k] : offsets[k + 1]] = np.append(half.T, 0)[_packing(len(half), width)]
+            packed[offsets[k] : offsets[k + 1]] = np.append(half.T, 0)[_packing(size, self._width)]
         return [offsets, packed]
+
+    def _diagonals(self, matrix: sparse.sparray) -> list[np.ndarray]:
+        """The matrix by groups of as many rows as a vector has: where each group's diagonals begin, the
+        column of each one's first row, and its values."""
+        entries = matrix.tocoo()
+        group, lane = np.divmod(entries.row, self._width)
+        source, shape = entries.col - lane, (matrix.shape[0] // self._width, matrix.shape[1])
+        pattern = sparse.csr_array((np.ones(len(group), dtype=bool), (group, source)), shape)
+        keys = np.repeat(np.arange(shape[0]), np.diff(pattern.indptr)) * shape[1] + pattern.indices
+        values = np.zeros((pattern.nnz, self._width), self._real)
+        values[keys.searchsorted(group.astype(np.int64) * shape[1] + source), lane] = entries.data
+        return [pattern.indptr.astype(np.int32), pattern.indices.astype(np.int32), values]
+
+
+def _block(matrix: sparse.csr_array, row: int, column: int, shape: tuple[int, int]) -> sparse.csr_array:
+    """Rows that have no entries outside the block's columns. Slicing would search for such."""
+    starts = matrix.indptr[row : row + shape[0] + 1]
+    kept = slice(starts[0], starts[-1])
+    return sparse.csr_array(
+        (matrix.data[kept], matrix.indices[kept] - int(column), starts - starts[0]), shape
+    )
+
+
+@lru_cache
+def _kernel(c_type: str) -> ctypes.CDLL:
+    library = load_library(f"typedef {c_type} real;\n{files(__package__).joinpath('layered.c').read_text()}")
+    pointer = ctypes.c_void_p
+    library.substitute.argtypes, library.substitute.restype = [ctypes.c_long] + [pointer] * 13, None
+    for copy in (library.spread, library.collect):
+        copy.argtypes, copy.restype = [ctypes.c_long, pointer, ctypes.c_double, pointer, pointer], None
+    return library
 
 
 @lru_cache(maxsize=4)

@@ -59,7 +59,11 @@ def small_case(folder, extra="", end=3, xml_edits=()):
     folder.mkdir(exist_ok=True)
     (folder / "case.toml").write_text(SMALL_CASE + extra)
     xml = (ROOT / "precice-config.xml").read_text()
-    for old, new in [('<max-time value="60" />', f'<max-time value="{end}" />'), *xml_edits]:
+    for old, new in [
+        ('<max-time value="60" />', f'<max-time value="{end}" />'),
+        ('size value="0.05"', 'size value="0.025"'),
+        *xml_edits,
+    ]:
         assert old in xml, old
         xml = xml.replace(old, new)
     (folder / "precice-config.xml").write_text(xml)

@@ -1,14 +1,22 @@
 """The choice between the embedded engine and preCICE itself. Both have pyprecice's API."""
 
+import atexit
+import contextlib
 import importlib
 import logging
 import os
+import shutil
 from dataclasses import dataclass
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import adapter
+from adapter import environment
+from adapter.config import Configuration
+from adapter.config.advice import precice_obstacles
 from adapter.config.spelling import suggest
-from adapter.errors import ConfigurationError
+from adapter.engine.transport.claim import Claim, links_of, meeting_folder
+from adapter.errors import ConfigurationError, CouplingError
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -16,7 +24,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 BACKENDS = ("auto", "embedded", "precice")
-VARIABLE = "MYOCOUPLE_BACKEND"
+_claims: dict[str, Claim] = {}
 
 
 @dataclass(frozen=True)
@@ -26,64 +34,107 @@ class Backend:
     name: str
     module: ModuleType
 
-    def participant(self, name: str, configuration: str | os.PathLike[str], comm: "MPI.Intracomm") -> Any:
+    @property
+    def version(self) -> str:
+        return str(self.module.get_version_information().decode().split(";")[0])
+
+    def participant(
+        self, name: str, config: Configuration, comm: "MPI.Intracomm", timeout: float | None = None
+    ) -> Any:
         """The library's `Participant` on the ranks of `comm`. Collective."""
         from mpi4py import MPI
 
-        arguments = name, os.fspath(configuration), comm.rank, comm.size
-        if self.name == "precice":
-            if comm.Compare(MPI.COMM_WORLD) in (MPI.IDENT, MPI.CONGRUENT):
-                return self.module.Participant(*arguments)
-            if getattr(self.module, "__version__", "").lstrip("v") == "3.4.0":
-                raise ConfigurationError(
-                    f"{name} runs on a part of MPI.COMM_WORLD, which pyprecice 3.4.0 cannot hand on.\n"
-                    "Start it as an MPI program of its own, upgrade pyprecice, or use the embedded backend."
-                )
+        if len(set(comm.allgather(self.name))) > 1:
+            raise CouplingError(
+                f"Some ranks of {name} chose the embedded backend and others preCICE.\n"
+                "Install pyprecice on every node, or name the backend."
+            )
+        arguments = name, os.fspath(config.path), comm.rank, comm.size
+        if self.name == "embedded":
+            return self.module.Participant(*arguments, comm, timeout=timeout)
+        if environment.time_limit(timeout):
+            raise ConfigurationError(
+                "preCICE cannot limit the time that it waits.\n"
+                "Remove the time limit, or use the embedded backend."
+            )
+        if failure := comm.bcast(_claim(config, name) if comm.rank == 0 else None):
+            raise CouplingError(failure)
+        if comm.Compare(MPI.COMM_WORLD) in (MPI.IDENT, MPI.CONGRUENT):
+            return self.module.Participant(*arguments)
+        if getattr(self.module, "__version__", "").lstrip("v") == "3.4.0":
+            raise ConfigurationError(
+                f"{name} runs on a part of MPI.COMM_WORLD, which pyprecice 3.4.0 cannot hand on.\n"
+                "Start it as an MPI program of its own, upgrade pyprecice, or use the embedded backend."
+            )
         return self.module.Participant(*arguments, comm)
 
 
-def choose_backend(requested: str | None = None) -> Backend:
-    """The backend named by `requested`, else by $MYOCOUPLE_BACKEND, else "auto": preCICE if it imports."""
-    name = requested if requested is not None else os.environ.get(VARIABLE) or "auto"
+def choose_backend(config: Configuration, requested: str | None = None) -> Backend:
+    """The backend named by `requested`, else by $MYOCOUPLE_BACKEND, else "auto".
+
+    "auto" is preCICE if pyprecice imports and preCICE can run the configuration.
+    """
+    name = requested if requested is not None else os.environ.get(environment.BACKEND) or "auto"
     if name not in BACKENDS:
-        source = f"{VARIABLE}: " if requested is None else ""
+        source = f"{environment.BACKEND}: " if requested is None else ""
         raise ConfigurationError(f'{source}there is no backend "{name}".\n{suggest(name, BACKENDS)}')
-
-    reason = "as requested"
+    backend, reason = Backend("embedded", adapter), "as requested"
     if name != "embedded":
-        try:
-            precice = _import_pyprecice()
-        except Exception as error:  # a broken binary module raises ImportError, ValueError, OSError, ...
-            reason = f"pyprecice is installed but does not load ({type(error).__name__}: {error})"
-            if name == "precice":
-                raise ConfigurationError(
-                    f'The backend "precice" cannot start: {reason}.\nPut libprecice on LD_LIBRARY_PATH and '
-                    "reinstall pyprecice against it, or use the embedded backend."
-                ) from error
-            log.warning("Coupling backend: embedded, because %s.", reason)
-            return Backend("embedded", importlib.import_module("adapter"))
-        if precice is not None:
-            log.info(
-                "Coupling backend: precice (%s).", reason if name == "precice" else "pyprecice was found"
+        obstacles = precice_obstacles(config)
+        if obstacles and name == "precice":
+            raise config.error(obstacles[0].line, obstacles[0].cause, obstacles[0].remedy)
+        if obstacles:
+            reason = f"line {obstacles[0].line}: {obstacles[0].cause.removesuffix('.')}"
+        elif precice := _load_pyprecice(required=name == "precice"):
+            backend, reason = (
+                Backend("precice", precice),
+                reason if name == "precice" else "pyprecice was found",
             )
-            return Backend("precice", precice)
-        reason = "pyprecice is not installed"
-        if name == "precice":
-            raise ConfigurationError(
-                f'The backend "precice" cannot start: {reason}.\n'
-                "Install preCICE 3 and then pyprecice, or use the embedded backend."
-            )
-    log.info("Coupling backend: embedded (%s).", reason)
-    return Backend("embedded", importlib.import_module("adapter"))
+        else:
+            reason = "pyprecice is not available"
+    config.require_backend(backend.name)
+    log.info("Coupling backend: %s (%s).", backend.name, reason)
+    return backend
 
 
-def _import_pyprecice() -> ModuleType | None:
-    """None if it is absent. Any exception means that it is present and broken."""
+def _load_pyprecice(*, required: bool) -> ModuleType | None:
     try:
         module = importlib.import_module("precice")
-    except ModuleNotFoundError as error:
-        if error.name == "precice":
+    except Exception as error:  # a broken binary module raises ImportError, ValueError, OSError, ...
+        if not (isinstance(error, ModuleNotFoundError) and error.name == "precice"):
+            cause = f"pyprecice is installed but does not load ({type(error).__name__}: {error})"
+            if required:
+                raise ConfigurationError(
+                    f'The backend "precice" cannot start: {cause}.\nPut libprecice on LD_LIBRARY_PATH and '
+                    "reinstall pyprecice against it, or use the embedded backend."
+                ) from error
+            log.warning("%s.", cause)
             return None
-        raise
-    # A folder that happens to be called "precice" imports as an empty namespace package.
-    return module if hasattr(module, "Participant") else None
+    else:
+        # A folder that happens to be called "precice" imports as an empty namespace package.
+        if hasattr(module, "Participant"):
+            return module
+    if required:
+        raise ConfigurationError(
+            'The backend "precice" cannot start: pyprecice is not installed.\n'
+            "Install preCICE 3 and then pyprecice, or use the embedded backend."
+        )
+    return None
+
+
+def _claim(config: Configuration, name: str) -> str | None:
+    """Guard a run on preCICE against what would hang it. Returns the message of a failure."""
+    if name in _claims:
+        _claims[name].release()
+    claim = _claims[name] = Claim(name, "precice")
+    atexit.register(claim.release)
+    try:
+        for partner, link in links_of(config, name).items():
+            # A cluster's file system may have no locks, and preCICE needs none.
+            with contextlib.suppress(OSError):
+                claim.stake(meeting_folder(link), partner)
+                if link.acceptor == name:
+                    shutil.rmtree(meeting_folder(link) / f"{name}-{partner}")  # the address of a killed run
+    except CouplingError as error:
+        return str(error)
+    return None

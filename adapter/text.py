@@ -1,4 +1,4 @@
-"""Decoding of the text files that users write, whichever editor saved them."""
+"""Users' text: decoded whichever editor saved it, and kept as text in tables."""
 
 import codecs
 import os
@@ -41,6 +41,11 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
             "Check the path, or save the file as UTF-8 text."
         )
     return text
+
+
+def as_cell(text: str) -> str:
+    """Text for a CSV file. A spreadsheet would run a cell that begins like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -27,7 +27,7 @@ class Run:
 
     def per_ms(self, phase: str = "stepping") -> float:
         """The muscle's wall time in a phase, for each simulated ms."""
-        return self.muscle["seconds"].get(phase, 0.0) / self.summary["end_ms"]
+        return self.muscle["seconds"].get(phase, 0.0) / self.summary["end"]
 
     @property
     def memory(self) -> float:

@@ -1,12 +1,13 @@
 """The commands of `myocouple`."""
 
 import gc
+import inspect
 import os
 import sys
 import time
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,6 +38,10 @@ BackendChoice = Annotated[
     Backend | None, typer.Option(help="The coupling library.", show_default="$MYOCOUPLE_BACKEND, else auto")
 ]
 Ranks = Annotated[list[str] | None, typer.Option(metavar="NAME=N", help="Run a participant on N MPI ranks.")]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Give up a wait for a partner.", show_default="never")
+]
+Name = Annotated[str, typer.Argument(metavar="PARTICIPANT", help="Its name in precice-config.xml.")]
 
 
 @app.command()
@@ -46,30 +51,63 @@ def run(
     overrides: Overrides = None,
     backend: BackendChoice = None,
     out: Out = None,
+    timeout: Timeout = None,
 ) -> None:
     """Start every participant of a case, show the progress, and stop them all if one fails."""
     from myocouple.launcher import launch
     from myocouple.request import Request
 
-    raise typer.Exit(launch(Request(case, tuple(overrides or ()), backend, out, STARTED), ranks or []))
+    raise typer.Exit(
+        launch(Request(case, tuple(overrides or ()), backend, out, STARTED, timeout), ranks or [])
+    )
+
+
+@app.command()
+def participant(
+    name: Name,
+    case: CaseFolder = Path(),
+    overrides: Overrides = None,
+    backend: BackendChoice = None,
+    out: Out = None,
+    timeout: Timeout = None,
+) -> None:
+    """Run one participant of any case, alone or under mpiexec. Start its partners in any order."""
+    from myocouple.participation import take_part
+    from myocouple.request import Request
+
+    raise typer.Exit(take_part(name, Request(case, tuple(overrides or ()), backend, out, STARTED, timeout)))
 
 
 def _add_participant(command: str, name: str, summary: str) -> None:
-    @app.command(
-        command, help=f"Run only {summary}, alone or under mpiexec. Start its partners in any order."
-    )
-    def participate(
-        case: CaseFolder = Path(), overrides: Overrides = None, backend: BackendChoice = None, out: Out = None
-    ) -> None:
-        from myocouple.participation import take_part
-        from myocouple.request import Request
+    """A command that is `participant` with the name filled in."""
 
-        raise typer.Exit(take_part(name, Request(case, tuple(overrides or ()), backend, out, STARTED)))
+    def named(**arguments: Any) -> None:
+        participant(name, **arguments)
+
+    signature = inspect.signature(participant)
+    vars(named)["__signature__"] = signature.replace(parameters=list(signature.parameters.values())[1:])
+    named.__annotations__ = {key: kind for key, kind in participant.__annotations__.items() if key != "name"}
+    app.command(command, help=f"Run only {summary}, the participant {name}.")(named)
 
 
 _add_participant("electrophysiology", "Muscle", "the muscle's electrophysiology")
 _add_participant("fat-layer", "Fat", "the fat layer")
 _add_participant("mechanics", "Mechanics", "the mechanics")
+
+
+@app.command()
+def check(
+    target: Annotated[
+        Path, typer.Argument(metavar="[CASE_DIR or XML]", help="A case, or any coupling.")
+    ] = Path(),
+    overrides: Overrides = None,
+    backend: BackendChoice = None,
+) -> None:
+    """Validate a case or a precice-config.xml without running it, and say what preCICE would make of it."""
+    from myocouple.checking import check_target
+    from myocouple.request import Request
+
+    check_target(Request(target, tuple(overrides or ()), backend, None, STARTED))
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Starts all participants of a case, follows their output, and stops them all if one fails."""
 
+import math
 import os
 import selectors
 import shutil
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from myocouple.programs import ERROR, FAILED, INTERRUPTED, LAUNCHED_AT, PARTNER_FAILED, PROGRAMS, WARNING
 from myocouple.request import Request
-from participants.common.case import MUSCLE, Case
+from participants.common.case import Case
 from participants.common.errors import InputError
 
 _GRACE = 2.0
@@ -22,7 +23,8 @@ _GRACE = 2.0
 class _Job:
     """One participant's processes, in a group of their own."""
 
-    def __init__(self, name: str, command: list[str], logs: Path, started: float) -> None:
+    def __init__(self, name: str, command: list[str], logs: Path, started: float, leads: bool) -> None:
+        self._leads = leads
         self.name, self.log_path = name, logs / f"{name}.log"
         self.message: list[str] = []
         self._log, self._partial = self.log_path.open("wb", buffering=0), b""
@@ -46,7 +48,7 @@ class _Job:
                 self.message.append(line)
             elif line.startswith(WARNING):
                 print(f"{WARNING}{self.name}: {line.removeprefix(WARNING)}", file=sys.stderr, flush=True)
-            elif self.name == MUSCLE and line.startswith(("t = ", "Solved ")):
+            elif self._leads and line.startswith(("t = ", "Solved ")):
                 print(line, flush=True)
 
     def send(self, number: int) -> None:
@@ -73,17 +75,15 @@ def launch(request: Request, ranks: list[str]) -> int:
         raise InputError(case.describe(error)) from None
     if results.archive:
         print(f"The earlier results are now in {results.archive}")
-    print(
-        f"Running {', '.join(commands)} to {case.end:g} ms. A first run compiles for about a minute.",
-        flush=True,
-    )
+    end = f" to {case.end:g}{case.time_unit}" if case.end < math.inf else ""
+    print(f"Running {', '.join(commands)}{end}. A first run may compile for a minute.", flush=True)
 
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     jobs: list[_Job] = []
     try:
         jobs.extend(
-            _Job(name, command, results.folder / "logs", request.started)
+            _Job(name, command, results.folder / "logs", request.started, name == case.participants[0])
             for name, command in commands.items()
         )
         failed = _follow(jobs)
@@ -102,7 +102,9 @@ def launch(request: Request, ranks: list[str]) -> int:
 
 def _rank_counts(ranks: list[str], case: Case) -> dict[str, int]:
     counts = dict.fromkeys(case.participants, 1)
-    names = {alias.lower(): name for name in counts for alias in (name, PROGRAMS[name].command)}
+    names = {name.lower(): name for name in counts} | {
+        p.command: n for n, p in PROGRAMS.items() if n in counts
+    }
     for option in ranks:
         name, _, count = option.partition("=")
         if name.lower() not in names:
@@ -116,7 +118,7 @@ def _rank_counts(ranks: list[str], case: Case) -> dict[str, int]:
 
 
 def _command(name: str, ranks: int, request: Request) -> list[str]:
-    command = [sys.executable, "-P", "-m", "myocouple", PROGRAMS[name].command, *request.arguments()]
+    command = [sys.executable, "-P", "-m", "myocouple", "participant", *request.arguments(name)]
     if ranks == 1:
         return command
     # The mpiexec beside this Python belongs to the MPI library that mpi4py loads.

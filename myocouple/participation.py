@@ -8,7 +8,8 @@ import sys
 import threading
 import time
 import traceback
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from adapter.errors import CouplingError, PartnerError
 from myocouple.programs import ERROR, FAILED, INTERRUPTED, LAUNCHED_AT, PARTNER_FAILED, PROGRAMS, WARNING
@@ -16,6 +17,7 @@ from myocouple.request import Request
 from participants.common.case import Case
 from participants.common.errors import InputError, SimulationError, SolverError
 from participants.common.output.results import Results
+from participants.common.scripts import blame, load_script
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -35,10 +37,7 @@ def take_part(name: str, request: Request) -> int:
 
         from participants.common.session import Session
     except ImportError as error:
-        raise InputError(
-            f"The solvers need DOLFINx 0.11, which does not load: {error}.\n"
-            "Install this package with its extra [dolfinx], or DOLFINx from conda or Spack."
-        ) from None
+        raise InputError(_without_dolfinx(error)) from None
     comm, case, session = MPI.COMM_WORLD, None, None
     last_words = comm.Dup()
     launched = os.environ.get(LAUNCHED_AT)
@@ -49,8 +48,9 @@ def take_part(name: str, request: Request) -> int:
     try:
         case, results = request.load()
         _join(name, case, results, comm, own_log=not launched)
-        session = Session(name, case, results, comm, request.backend, float(launched or request.started))
-        importlib.import_module(PROGRAMS[name].module).run(session)
+        options = {"backend": request.backend, "timeout": request.timeout}
+        session = Session(name, case, results, comm, options, float(launched or request.started))
+        _program(name, case)(session)
     except (Exception, KeyboardInterrupt) as error:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -60,12 +60,20 @@ def take_part(name: str, request: Request) -> int:
     return 0
 
 
+def _program(name: str, case: Case[Any]) -> Callable[["Session"], None]:
+    if script := case.settings.program:
+        if not callable(run := getattr(load_script(script), "run", None)):
+            raise InputError(f"{script}: it has no function run.\nDefine run(session).")
+        return run
+    return importlib.import_module(PROGRAMS[name].module).run
+
+
 def _join(name: str, case: Case, results: Results, comm: "MPI.Intracomm", own_log: bool) -> None:
     if name not in case.participants:
         raise InputError(
             f"{case.coupling.path if case.coupling else case.source.path}: this case has no participant "
             f"{name}.\n"
-            f"Run {' and '.join(PROGRAMS[other].command for other in case.participants)} instead."
+            f"It has {', '.join(case.participants)}."
         )
     failure = None
     if comm.rank == 0:
@@ -105,10 +113,17 @@ def _end_with_launcher() -> None:
     os._exit(PARTNER_FAILED)
 
 
+def _without_dolfinx(error: ImportError) -> str:
+    return (
+        f"The solvers need DOLFINx 0.11, which does not load: {error}.\n"
+        "Install this package with its extra [dolfinx], or DOLFINx from conda or Spack."
+    )
+
+
 def _describe(
     error: BaseException, name: str, case: Case | None, session: "Session | None"
 ) -> tuple[str, int]:
-    when = f" at t = {session.time:g} ms" if session and session.time is not None else ""
+    when = f" at t = {session.time:g}{session.case.time_unit}" if session and session.time is not None else ""
     if isinstance(error, KeyboardInterrupt):
         return f"{name} was interrupted{when}.", INTERRUPTED
     if isinstance(error, PartnerError):
@@ -121,6 +136,17 @@ def _describe(
         return f"{name} ran out of memory{when}.\nUse a coarser mesh, or more machines.", FAILED
     if isinstance(error, OSError) and error.strerror:
         return f"{name} stopped{when}: {error}.\nCheck the disk's space and permissions.", FAILED
+    if isinstance(error, ImportError) and (error.name or "").partition(".")[0] in (
+        "dolfinx",
+        "petsc4py",
+        "basix",
+    ):
+        return _without_dolfinx(error), FAILED
+    if session and session.uses_precice and isinstance(error, RuntimeError):
+        cause = f"preCICE stopped {name}{when}: {' '.join(str(error).split())}"
+        return f"{cause}\nLook at the partners' output, and run myocouple check.", PARTNER_FAILED
+    if case and case.settings.program and (message := blame(error, case.settings.program)):
+        return message, FAILED
     details = "".join(traceback.format_exception(error))
     return f"{name} met a fault of myocouple{when}. Please report it with these details.\n{details}", FAILED
 

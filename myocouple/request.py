@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from participants.common.case import Case, load_case
+from participants.common.consistency import check_muscle_case
+from participants.common.errors import InputError, SettingError
 from participants.common.output.results import Results
 
 
@@ -15,15 +18,24 @@ class Request:
     out: Path | None
     started: float
     """When the command began: seconds since the epoch."""
+    timeout: float | None = None
 
-    def load(self) -> tuple[Case, Results]:
+    def load(self) -> tuple[Case[Any], Results]:
+        """The checked case, and the folder of its results."""
         case = load_case(self.folder, self.overrides)
+        try:
+            if not case.settings.program:
+                check_muscle_case(case)
+        except SettingError as error:
+            raise InputError(case.describe(error)) from None
+        if case.coupling is None and (self.timeout is not None or self.backend == "precice"):
+            option = "--backend precice" if self.timeout is None else "--timeout"
+            raise InputError(f"{option} has no effect on a case without a coupling.\nLeave it out.")
         return case, Results(self.out or case.source.path.parent / "results")
 
-    def arguments(self) -> list[str]:
-        """The same request as a command line."""
+    def arguments(self, participant: str) -> list[str]:
+        """The same request as the arguments of `myocouple participant`."""
         options = [f"--set={override}" for override in self.overrides]
-        options += [
-            f"--{name}={value}" for name, value in (("backend", self.backend), ("out", self.out)) if value
-        ]
-        return [*options, "--", str(self.folder)]
+        given = {"backend": self.backend, "out": self.out, "timeout": self.timeout}
+        options += [f"--{name}={value}" for name, value in given.items() if value is not None]
+        return [*options, "--", participant, str(self.folder)]

@@ -1,5 +1,6 @@
 """Small cases, and ways to run them."""
 
+import importlib.util
 import json
 import os
 import shutil
@@ -131,3 +132,8 @@ def advance(muscle, end=0.5, dt=0.025, start=0.0):
     for step in range(round((end - start) / dt)):
         muscle.step(start + step * dt, dt)
     return muscle.domain.gather(muscle.potential.array_r)
+
+
+needs_precice = pytest.mark.skipif(
+    not importlib.util.find_spec("precice"), reason="pyprecice is not installed"
+)

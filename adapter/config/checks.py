@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Protocol
 
-from adapter.config.model import Configuration, Exchange, Mapping, Participant, Scheme
-from adapter.config.routes import read_route, write_route
+from adapter.config.model import Configuration, Exchange, Mapping, Participant, Scheme, Watch
+from adapter.config.routes import trace
 
 
 class _Placed(Protocol):
@@ -25,14 +25,17 @@ def check(config: Configuration) -> None:
         _check_accesses(config, participant)
         for mapping in participant.mappings:
             _check_mapping(config, participant, mapping)
+        for watch in participant.watches:
+            _check_watch(config, participant, watch)
     exchanges = [exchange for scheme in config.schemes for exchange in scheme.exchanges]
     _refuse_repeats(config, exchanges, lambda e: f"{e.receiver} receives {e.field}")
     for scheme in config.schemes:
         for exchange in scheme.exchanges:
             _check_exchange(config, scheme, exchange)
+    # What only preCICE implements, such as an action, may make data in ways that cannot be traced.
+    if not config.needs_precice:
+        trace(config)
     for participant in config.participants.values():
-        for access in participant.reads:
-            read_route(config, participant, access)
         _check_composition(config, participant)
     for scheme in config.schemes:
         _check_senders(config, scheme)
@@ -149,6 +152,22 @@ def _check_mapping(config: Configuration, participant: Participant, mapping: Map
         )
 
 
+def _check_watch(config: Configuration, participant: Participant, watch: Watch) -> None:
+    if not participant.provides(watch.mesh):
+        raise config.error(
+            watch.line,
+            f'{participant.name} watches "{watch.mesh}", which it does not provide.',
+            "Move the tag to the participant that provides the mesh.",
+        )
+    dimensions = config.meshes[watch.mesh].dimensions
+    if watch.coordinate is not None and len(watch.coordinate) != dimensions:
+        raise config.error(
+            watch.line,
+            f'the point has {len(watch.coordinate)} coordinates, and "{watch.mesh}" {dimensions} dimensions.',
+            "Give one number for each axis, separated by semicolons.",
+        )
+
+
 def _check_exchange(config: Configuration, scheme: Scheme, exchange: Exchange) -> None:
     ends = (exchange.sender, exchange.receiver)
     if exchange.sender == exchange.receiver or not set(ends) <= set(scheme.participants):
@@ -161,7 +180,6 @@ def _check_exchange(config: Configuration, scheme: Scheme, exchange: Exchange) -
     _require_connection(config, *ends, exchange.line)
     for name in ends:
         _require_mesh(config, config.participants[name], exchange.field.mesh, exchange.line)
-    write_route(config, exchange)
     degree = config.data[exchange.field.data].waveform_degree
     if degree != 1 and exchange.substeps != (degree > 1):
         wanted = str(degree > 1).lower()

@@ -92,6 +92,28 @@ class Mapping:
 
 
 @dataclass(frozen=True)
+class Watch:
+    """A watch-point at `coordinate`, or else a watch-integral, which is a plain sum unless `scaled`."""
+
+    name: str
+    mesh: str
+    coordinate: tuple[float, ...] | None
+    scaled: bool
+    line: int
+
+
+@dataclass(frozen=True)
+class Export:
+    """Files of all of a participant's meshes. `format` is the tag without its prefix."""
+
+    format: str
+    directory: str
+    every_n_windows: int
+    every_iteration: bool
+    update_series: bool
+
+
+@dataclass(frozen=True)
 class Participant:
     """One solver, and what it does with meshes and data."""
 
@@ -100,6 +122,8 @@ class Participant:
     reads: tuple[Access, ...]
     writes: tuple[Access, ...]
     mappings: tuple[Mapping, ...]
+    watches: tuple[Watch, ...]
+    exports: tuple[Export, ...]
     line: int
 
     def provides(self, mesh: str) -> bool:
@@ -109,12 +133,16 @@ class Participant:
 
 @dataclass(frozen=True)
 class Connection:
-    """An m2n tag. A relative `exchange_directory` starts at the working directory; port 0 is any."""
+    """An m2n tag. A relative `exchange_directory` starts at the working directory; port 0 is any.
+
+    `network` is the name of the acceptor's interface, or None for loopback.
+    """
 
     acceptor: str
     connector: str
     exchange_directory: str
     port: int
+    network: str | None
     line: int
 
 
@@ -249,10 +277,20 @@ class Scheme:
 
 
 @dataclass(frozen=True)
+class Note:
+    """Something about a line of the file that matters to one of the two backends only."""
+
+    line: int
+    cause: str
+    remedy: str
+
+
+@dataclass(frozen=True)
 class Configuration:
     """A whole file. Dictionaries are keyed by name, and everything is in file order.
 
     `digest` is equal for files that differ only in layout, comments, logging and exchange directories.
+    `needs_precice` and `needs_embedded` hold what the other backend would refuse.
     """
 
     path: Path
@@ -263,6 +301,13 @@ class Configuration:
     schemes: tuple[Scheme, ...]
     wait_in_finalize: bool
     digest: str
+    needs_precice: tuple[Note, ...]
+    needs_embedded: tuple[Note, ...]
+
+    def require_backend(self, backend: str) -> None:
+        """Raise `ConfigurationError` unless "embedded" or "precice" can run this."""
+        for note in self.needs_precice if backend == "embedded" else self.needs_embedded:
+            raise self.error(note.line, note.cause, note.remedy)
 
     def schemes_of(self, participant: str) -> tuple[Scheme, ...]:
         """The schemes that a participant takes part in."""

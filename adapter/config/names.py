@@ -52,7 +52,11 @@ class Names:
 
 
 def _defined(node: Node, attribute: str, known: Collection[str], what: str) -> str:
-    name: str = node[attribute]
+    name: str | None = node[attribute]
+    if name is None:
+        raise node.element.error(
+            f'<{node.element.tag}> lacks the attribute "{attribute}".', f'Add {attribute}="...".'
+        )
     if name not in known:
         raise node.element.error(
             f'<{node.element.tag}> names the {what} "{name}", which is not defined.',

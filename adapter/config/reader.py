@@ -4,6 +4,7 @@ import hashlib
 import json
 
 from adapter.config import model
+from adapter.config.backends import is_just_in_time, needs_embedded, needs_precice
 from adapter.config.document import Element
 from adapter.config.names import Names, by_name
 from adapter.config.scheme_reader import read_scheme
@@ -26,6 +27,8 @@ def read_configuration(element: Element) -> model.Configuration:
         schemes=tuple(read_scheme(node, names) for node in root.all("coupling-scheme:*")),
         wait_in_finalize=root["wait-in-finalize"],
         digest=hashlib.sha256(json.dumps(_content(root)).encode()).hexdigest(),
+        needs_precice=tuple(needs_precice(root)),
+        needs_embedded=tuple(needs_embedded(root)),
     )
 
 
@@ -55,7 +58,13 @@ def _participant(node: Node, names: Names) -> model.Participant:
         meshes={name: _mesh_use(use, node["name"], names) for name, use in uses.items()},
         reads=tuple(model.Access(names.field(tag, "name"), tag.line) for tag in node.all("read-data")),
         writes=tuple(model.Access(names.field(tag, "name"), tag.line) for tag in node.all("write-data")),
-        mappings=tuple(_mapping(tag, names) for tag in node.all("mapping:*")),
+        mappings=tuple(_mapping(tag, names) for tag in node.all("mapping:*") if not is_just_in_time(tag)),
+        watches=tuple(
+            _watch(tag, names)
+            for kind in ("watch-point", "watch-integral")
+            for tag in by_name(node.all(kind), kind).values()
+        ),
+        exports=tuple(_export(tag) for tag in node.all("export:*")),
         line=node.line,
     )
 
@@ -73,6 +82,21 @@ def _mesh_use(node: Node, participant: str, names: Names) -> model.MeshUse:
     return model.MeshUse(name, provider, node["api-access"] or node["direct-access"], node.line)
 
 
+def _watch(node: Node, names: Names) -> model.Watch:
+    coordinate, scaled = node.values.get("coordinate"), node.values.get("scale-with-connectivity", False)
+    return model.Watch(node["name"], names.mesh(node, "mesh"), coordinate, scaled, node.line)
+
+
+def _export(node: Node) -> model.Export:
+    return model.Export(
+        node.kind,
+        node["directory"],
+        node["every-n-time-windows"],
+        node["every-iteration"],
+        node["update-series"],
+    )
+
+
 def _mapping(node: Node, names: Names) -> model.Mapping:
     return model.Mapping(
         method=node.kind,
@@ -80,7 +104,7 @@ def _mapping(node: Node, names: Names) -> model.Mapping:
         constraint=node["constraint"],
         source=names.mesh(node, "from"),
         target=names.mesh(node, "to"),
-        basis=_radial_basis(node) if node.kind.startswith("rbf") else None,
+        basis=_radial_basis(node) if node.kind.startswith("rbf") and not node.rules.instead else None,
         line=node.line,
     )
 
@@ -102,15 +126,12 @@ def _radial_basis(mapping: Node) -> model.RadialBasis:
 
 
 def _connection(node: Node, names: Names) -> model.Connection:
-    if node.kind == "sockets" and node["network"] not in _LOOPBACK:
-        raise node.element.error(
-            f'network="{node["network"]}": the embedded engine connects over the loopback interface only.',
-            "Remove the attribute, or run on preCICE itself to couple several machines.",
-        )
+    network = node.values.get("network", "lo")
     return model.Connection(
         acceptor=names.participant(node, "acceptor"),
         connector=names.participant(node, "connector"),
         exchange_directory=node["exchange-directory"] or ".",
         port=node.values.get("port", 0),
+        network=None if network in _LOOPBACK else network,
         line=node.line,
     )

@@ -13,6 +13,27 @@ class Route:
     mapping: Mapping | None
 
 
+@dataclass(frozen=True)
+class Path:
+    """A read field's whole way: from a write, through an exchange, to the read."""
+
+    written: Route
+    exchange: Exchange
+    read: Route
+    field: Field
+
+
+def trace(config: Configuration) -> list[Path]:
+    """The way of every read. Raises `ConfigurationError` for a read or an exchange that nothing feeds."""
+    sent = {(e.receiver, e.field): (write_route(config, e), e) for s in config.schemes for e in s.exchanges}
+    paths = []
+    for reader in config.participants.values():
+        for access in reader.reads:
+            route = read_route(config, reader, access)
+            paths.append(Path(*sent[reader.name, route.origin], route, access.field))
+    return paths
+
+
 def write_route(config: Configuration, exchange: Exchange) -> Route:
     """The written field that feeds an exchange. Raises `ConfigurationError` unless there is exactly one."""
     sender, field = config.participants[exchange.sender], exchange.field

@@ -21,12 +21,18 @@ class Attribute:
 
 @dataclass(frozen=True)
 class Tag:
-    """What a tag may hold. The content of an `ignored` tag cannot change a result and is not read."""
+    """What a tag may hold. The content of an `ignored` tag cannot change a result and is not read.
+
+    `instead` marks a tag that only preCICE implements, and says what to do without it. Of such a tag only
+    the listed attributes are read. An `extension` is a tag that preCICE lacks.
+    """
 
     attributes: dict[str, Attribute] = field(default_factory=dict)
     children: dict[str, "Tag"] = field(default_factory=dict)
     repeatable: bool = False
     ignored: bool = False
+    instead: str | None = None
+    extension: bool = False
 
 
 _NAME = Attribute(name)
@@ -37,6 +43,10 @@ _IGNORED = Tag(repeatable=True, ignored=True)
 
 def _many(attributes: dict[str, Attribute], children: dict[str, Tag] | None = None) -> Tag:
     return Tag(attributes, children or {}, repeatable=True)
+
+
+def _precice_only(instead: str, attributes: dict[str, Attribute] | None = None) -> Tag:
+    return Tag(attributes or {}, repeatable=True, instead=instead)
 
 
 def _value(convert: Callable[[str], Any], default: Any = REQUIRED) -> Tag:
@@ -56,8 +66,9 @@ _MAPPING = {
     "constraint": Attribute(
         choice("consistent", "conservative", "scaled-consistent-surface", "scaled-consistent-volume")
     ),
-    "from": _NAME,
-    "to": _NAME,
+    # A just-in-time mapping lacks one of the two.
+    "from": Attribute(name, None),
+    "to": Attribute(name, None),
 }
 _RBF = _MAPPING | {
     "polynomial": Attribute(choice("separate", "on", "off"), "separate"),
@@ -75,8 +86,18 @@ _RBF_CHILDREN = {
         {"shape-parameter": Attribute(positive, None), "support-radius": Attribute(positive, None)}
     ),
     **{f"basis-function:compact-{kind}": Tag({"support-radius": Attribute(positive)}) for kind in _COMPACT},
-    "executor:cpu": _IGNORED,
+    # They choose the hardware that solves the same system.
+    **{f"executor:{kind}": _IGNORED for kind in ("cpu", "openmp", "cuda", "hip", "sycl")},
 }
+_EXPORT = _many(
+    {
+        "directory": Attribute(text, "."),
+        "every-n-time-windows": Attribute(integer(-1), 1),
+        "every-iteration": _OFF,
+        "update-series": _OFF,
+    }
+)
+_ACTIONS = ("multiply-by-area", "divide-by-area", "summation", "python", "recorder")
 
 _PARTICIPANT = {
     "provide-mesh": _many({"name": _NAME}),
@@ -99,6 +120,17 @@ _PARTICIPANT = {
     "mapping:rbf-global-direct": _many(_RBF, _RBF_CHILDREN),
     # Solved directly, which meets any tolerance.
     "mapping:rbf-global-iterative": _many(_RBF | {"solver-rtol": Attribute(positive, None)}, _RBF_CHILDREN),
+    "mapping:rbf": _precice_only("Use <mapping:rbf-global-direct>", _MAPPING),
+    "mapping:rbf-pum-direct": _precice_only("Use <mapping:rbf-global-direct>", _MAPPING),
+    "mapping:nearest-neighbor-gradient": _precice_only("Use <mapping:nearest-projection>", _MAPPING),
+    **{
+        f"mapping:{kind}": _precice_only("Choose another mapping", _MAPPING)
+        for kind in ("axial-geometric-multiscale", "radial-geometric-multiscale", "coarse-graining")
+    },
+    "watch-point": _many({"name": _NAME, "mesh": _NAME, "coordinate": Attribute(values.point)}),
+    "watch-integral": _many({"name": _NAME, "mesh": _NAME, "scale-with-connectivity": Attribute(boolean)}),
+    **{f"export:{kind}": _EXPORT for kind in ("vtk", "vtu", "vtp", "csv")},
+    **{f"action:{kind}": _precice_only("Change the data in the solver") for kind in _ACTIONS},
     "intra-comm:sockets": _IGNORED,
     "intra-comm:mpi": _IGNORED,
 }
@@ -220,6 +252,7 @@ ROOT = Tag(
         "participant": _many({"name": _NAME}, _PARTICIPANT),
         "m2n:sockets": _many(_M2N | _SOCKETS),
         "m2n:mpi": _many(_M2N),
+        "m2n:mpi-multiple-ports": _many(_M2N),
         "coupling-scheme:serial-explicit": _scheme(_PAIR, implicit=False),
         "coupling-scheme:parallel-explicit": _scheme(_PAIR, implicit=False),
         "coupling-scheme:serial-implicit": _scheme(_PAIR, implicit=True),
@@ -227,18 +260,3 @@ ROOT = Tag(
         "coupling-scheme:multi": _scheme(_GROUP, implicit=True),
     },
 )
-
-#: Tags of preCICE that the embedded engine lacks, as glob patterns, and what to do instead.
-UNSUPPORTED = {
-    "action:*": "Remove it and change the data in the solver",
-    "export:*": "Remove it and write the fields from the solver",
-    "watch-point": "Remove it and record the values in the solver",
-    "watch-integral": "Remove it and record the values in the solver",
-    "executor:*": "Remove it",
-    "mapping:rbf": "Use <mapping:rbf-global-direct>",
-    "mapping:rbf-pum-direct": "Use <mapping:rbf-global-direct>",
-    "mapping:nearest-neighbor-gradient": "Use <mapping:nearest-projection>",
-    "mapping:*-geometric-multiscale": "Choose another mapping",
-    "mapping:coarse-graining": "Choose another mapping",
-    "m2n:mpi-multiple-ports": "Use <m2n:sockets>",
-}

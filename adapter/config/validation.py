@@ -1,5 +1,6 @@
 """Elements held against the schema, which gives nodes with typed values and defaults."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
@@ -30,6 +31,12 @@ class Node:
     def kind(self) -> str:
         """The tag without its prefix."""
         return self.element.tag.rpartition(":")[2]
+
+    def walk(self) -> Iterator["Node"]:
+        """This node and all below it, in file order."""
+        yield self
+        for child in self.children:
+            yield from child.walk()
 
     def all(self, pattern: str) -> list["Node"]:
         """The children whose tag matches a glob pattern."""
@@ -75,7 +82,7 @@ def validate(root: Element) -> Node:
 def _validate(element: Element, rules: schema.Tag) -> Node:
     values = _attribute_values(element, rules)
     children = []
-    for child in element.children:
+    for child in () if rules.instead else element.children:
         child_rules = _rules_of(child, element, rules)
         if not child_rules.ignored:
             children.append(_validate(child, child_rules))
@@ -89,12 +96,6 @@ def _validate(element: Element, rules: schema.Tag) -> Node:
 def _rules_of(child: Element, parent: Element, rules: schema.Tag) -> schema.Tag:
     if child.tag in rules.children:
         return rules.children[child.tag]
-    for pattern, remedy in schema.UNSUPPORTED.items():
-        if fnmatchcase(child.tag, pattern):
-            raise child.error(
-                f"the embedded engine does not implement <{child.tag}>.",
-                f"{remedy}, or run on preCICE itself.",
-            )
     implicit_twin = schema.ROOT.children.get(parent.tag.replace("explicit", "implicit"))
     if implicit_twin and child.tag in implicit_twin.children:
         raise child.error(
@@ -110,7 +111,7 @@ def _rules_of(child: Element, parent: Element, rules: schema.Tag) -> schema.Tag:
 def _attribute_values(element: Element, rules: schema.Tag) -> dict[str, Any]:
     values = {name: rule.default for name, rule in rules.attributes.items()}
     for name, written in element.attributes.items():
-        if name.partition(":")[0] == "xmlns":
+        if name.partition(":")[0] == "xmlns" or (rules.instead and name not in rules.attributes):
             continue
         if name not in rules.attributes:
             raise element.error(
@@ -124,8 +125,5 @@ def _attribute_values(element: Element, rules: schema.Tag) -> dict[str, Any]:
             ) from None
     for name, value in values.items():
         if value is schema.REQUIRED:
-            remedy = f'Add {name}="...".'
-            if element.tag.startswith("mapping:") and name in ("from", "to"):
-                remedy += " The embedded engine does not implement just-in-time mappings."
-            raise element.error(f'<{element.tag}> lacks the attribute "{name}".', remedy)
+            raise element.error(f'<{element.tag}> lacks the attribute "{name}".', f'Add {name}="...".')
     return values

@@ -67,3 +67,9 @@ number = real("a number", lambda _: True)
 positive = real("a positive number", lambda x: 0 < x < math.inf)
 non_negative = real("a number of at least 0", lambda x: 0 <= x < math.inf)
 fraction = real("a number above 0 and at most 1", lambda x: 0 < x <= 1)
+
+
+def point(value: str) -> tuple[float, ...]:
+    """Coordinates, separated by semicolons."""
+    finite = real('two or three numbers, such as "0.5;1"', math.isfinite)
+    return tuple(finite(part) for part in value.split(";"))

@@ -1,11 +1,7 @@
 """A DOLFINx solver as a participant: its meshes, its checkpoints and its time loop."""
 
-import atexit
 import math
 import os
-import sys
-import time
-from contextlib import ExitStack
 from types import TracebackType
 from typing import Any, Self
 
@@ -14,7 +10,6 @@ from mpi4py import MPI
 from dolfinx import fem
 from numpy.typing import ArrayLike
 
-from adapter.backend import choose_backend
 from adapter.dolfinx.checkpoint import Checkpoint
 from adapter.dolfinx.clock import Clock, Step
 from adapter.dolfinx.mesh import CouplingMesh
@@ -22,12 +17,14 @@ from adapter.dolfinx.nodes import Nodes
 from adapter.dolfinx.selection import Marker, Tags, select
 from adapter.dolfinx.timing import Timer
 from adapter.errors import CouplingError
+from adapter.link import Link
 
 
 class Adapter:
     """Use it in a `with` block. Every rank of `comm` makes the same calls in the same order.
 
-    `backend` is "embedded", "precice" or "auto"; by default $MYOCOUPLE_BACKEND, or else "auto".
+    `backend` is "embedded", "precice" or "auto"; by default $MYOCOUPLE_BACKEND, or else "auto". `timeout`
+    limits the seconds of each wait for a partner.
     """
 
     def __init__(
@@ -36,35 +33,25 @@ class Adapter:
         configuration: str | os.PathLike[str],
         comm: MPI.Intracomm = MPI.COMM_WORLD,
         backend: str | None = None,
+        *,
+        timeout: float | None = None,
     ) -> None:
-        library = choose_backend(backend)
-        if len(set(comm.allgather(library.name))) > 1:
-            raise CouplingError(
-                f"Some ranks of {name} chose the embedded backend and others preCICE.\n"
-                "Install pyprecice on every node, or name the backend."
-            )
-        self.backend = library.name
+        self.name, self._comm = name, comm
+        self.link = Link(name, configuration, comm, backend, timeout)
+        self.backend = self.link.backend.name
         """Either "embedded" or "precice"."""
-        self._name, self._comm = name, comm
-        self._participant = library.participant(name, configuration, comm)
+        self._participant = self.link.participant
         self._clock, self._checkpoint = Clock(), Checkpoint()
         self._waiting, self._mapping = Timer(), Timer()
         self._meshes: set[str] = set()
-        self._exit = ExitStack()
 
     def __enter__(self) -> Self:
-        if hasattr(self._participant, "__exit__"):
-            self._exit.enter_context(self._participant)
-        else:
-            self._exit.push(self._finalize_unless_failed)
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        if error is not None and self._comm.size > 1:
-            atexit.register(_abort_if_uncaught)
-        self._exit.__exit__(kind, error, trace)
+        self.link.__exit__(kind, error, trace)
 
     def add_mesh(
         self,
@@ -87,7 +74,7 @@ class Adapter:
             )
         if space.mesh.comm.Compare(self._comm) not in (MPI.IDENT, MPI.CONGRUENT):
             raise CouplingError(
-                f'Mesh "{name}" lives on other ranks than {self._name}.\n'
+                f'Mesh "{name}" lives on other ranks than {self.name}.\n'
                 "Give the Adapter the communicator of the DOLFINx mesh."
             )
         declared, actual = self._participant.get_mesh_dimensions(name), space.mesh.geometry.dim
@@ -127,12 +114,12 @@ class Adapter:
         """
         if self._clock.step is not None or not self.ongoing:
             raise CouplingError(
-                f"{self._name} calls begin_step() twice in a step, or after the coupling has ended.\n"
+                f"{self.name} calls begin_step() twice in a step, or after the coupling has ended.\n"
                 "Loop while coupling.ongoing, and end each step with advance()."
             )
         if dt is not None and not 0 < dt < math.inf:
             raise CouplingError(
-                f"{self._name} asks for a step of {dt}.\nPass a positive length, or None for a whole window."
+                f"{self.name} asks for a step of {dt}.\nPass a positive length, or None for a whole window."
             )
         if self._participant.requires_writing_checkpoint():
             self._checkpoint.save()
@@ -144,7 +131,7 @@ class Adapter:
     def advance(self) -> None:
         """End the step. If the window must be repeated, the checkpoint and the time are restored."""
         if self._clock.step is None:
-            raise CouplingError(f"{self._name} calls advance() outside a step.\nCall begin_step() first.")
+            raise CouplingError(f"{self.name} calls advance() outside a step.\nCall begin_step() first.")
         with self._waiting:
             self._participant.advance(self._clock.length)
         self._clock.finish()
@@ -170,21 +157,11 @@ class Adapter:
         return self._clock.iterations
 
     @property
+    def unconverged_windows(self) -> int:
+        """How many windows were accepted unconverged. On preCICE, those that reached max-iterations."""
+        return self.link.unconverged_windows(self.iterations)
+
+    @property
     def seconds(self) -> dict[str, float]:
         """Wall time so far: "waiting" in `initialize` and `advance`, "mapping" in reading and writing."""
         return {"waiting": self._waiting.seconds, "mapping": self._mapping.seconds}
-
-    def _finalize_unless_failed(self, kind: type[BaseException] | None, *_: object) -> None:
-        """preCICE's `finalize` is collective, so it could block after a failure. Its partners see the
-        connection close when this process ends."""
-        if kind is None:
-            self._participant.finalize()
-
-
-def _abort_if_uncaught() -> None:
-    """A rank that dies of an exception would wait, in finalizing PETSc or MPI, for ranks that wait for it."""
-    if getattr(sys, "last_exc", None) is not None and not MPI.Is_finalized():
-        sys.stdout.flush()
-        sys.stderr.flush()
-        time.sleep(0.5)  # mpiexec drops the output that it has not passed on yet
-        MPI.COMM_WORLD.Abort(1)

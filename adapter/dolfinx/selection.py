@@ -55,7 +55,7 @@ def select(
     if tags is not None:
         dim, entities, remedy = _tagged(name, mesh, tags)
     elif marker is not None:
-        dim, entities = tdim - 1, dolfinx.mesh.locate_entities_boundary(mesh, tdim - 1, marker)
+        dim, entities = entities_of(name, mesh, marker)
         remedy = "The marker must hold at all vertices of a boundary facet. For a volume, pass cells or tags."
     elif facets is not None:
         dim, entities = tdim - 1, np.ravel(facets)
@@ -88,6 +88,15 @@ def select(
     owners, positions = np.nonzero(marked[of_cells])
     numbers = index_map.local_to_global(of_cells[owners, positions].astype(np.int32))
     return Selection(dim, owners, positions, numbers, mesh.comm.allreduce(len(owners)) > total)
+
+
+def entities_of(name: str, mesh: dolfinx.mesh.Mesh, location: Marker | Tags) -> tuple[int, np.ndarray]:
+    """The dimension and the local indices of what a marker or some tags name. Collective."""
+    if callable(location):
+        return mesh.topology.dim - 1, dolfinx.mesh.locate_entities_boundary(
+            mesh, mesh.topology.dim - 1, location
+        )
+    return _tagged(name, mesh, location)[:2]
 
 
 def marked_anywhere(index_map: dolfinx.common.IndexMap, indices: Indices) -> NDArray[np.bool_]:

@@ -12,6 +12,8 @@ from adapter.engine.stacking import Stacking
 from adapter.engine.waveform import Waveform
 from adapter.errors import CouplingError
 
+_PATIENCE = 1000
+"""Without an iteration limit, a window fails after this many iterations that bring no progress."""
 _log = logging.getLogger(__name__)
 
 
@@ -27,7 +29,7 @@ class Controller:
         self._config, self._scheme, self._convergence_log = config, scheme, log
         self._criteria = [Criterion(measure) for measure in scheme.measures]
         self.guesses = initial
-        self._unconverged_windows = 0
+        self.unconverged_windows = 0
         if scheme.acceleration:
             sent = {exchange.field for exchange in scheme.exchanges if exchange.sender == scheme.controller}
             fields = [field for field in initial if field in sent or not scheme.is_serial]
@@ -65,10 +67,22 @@ class Controller:
         self._convergence_log.add(row)
         if iteration >= self._scheme.min_iterations and have_converged(self._criteria):
             return True
+        if self._scheme.max_iterations is None:
+            self._require_progress(window, iteration)
         if iteration != self._scheme.max_iterations:
             return False
         self._report_unconverged(window, iteration)
         return True
+
+    def _require_progress(self, window: int, iteration: int) -> None:
+        failed = [criterion for criterion in self._criteria if not criterion.satisfied]
+        if failed and iteration - max(criterion.best_iteration for criterion in failed) >= _PATIENCE:
+            raise self._config.error(
+                failed[0].measure.line,
+                f"the coupling stagnates in window {window}: {failed[0].heading} is {failed[0].value:.3g}, "
+                f"and has not fallen for {_PATIENCE} iterations.",
+                "Raise the limit above the solvers' own tolerance, or improve the acceleration.",
+            )
 
     def _report_unconverged(self, window: int, iterations: int) -> None:
         failed = [criterion for criterion in self._criteria if not criterion.satisfied]
@@ -82,9 +96,9 @@ class Controller:
         remedy = "Raise max-iterations or the limit, improve the acceleration, or shorten the windows."
         if worst.measure.strict:
             raise CouplingError(f"{cause}\n{remedy}")
-        self._unconverged_windows += 1
-        if self._unconverged_windows.bit_count() == 1:
-            _log.warning("%s It is accepted anyway (%d so far). %s", cause, self._unconverged_windows, remedy)
+        self.unconverged_windows += 1
+        if self.unconverged_windows.bit_count() == 1:
+            _log.warning("%s It is accepted anyway (%d so far). %s", cause, self.unconverged_windows, remedy)
 
     def _accelerated(
         self, results: dict[Field, Waveform], window: int, iteration: int

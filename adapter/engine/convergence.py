@@ -24,13 +24,17 @@ class Criterion:
         self.heading = f"Res{_LOG_NAMES[measure.kind]}({measure.field.mesh}:{measure.field.data})"
         self.satisfied = self.has_overflowed = False
         self.value = math.inf
-        self._first_residual = 0.0
+        self._first_residual = self._least_residual = 0.0
+        self.best_iteration = 0
+        """The last one of this window that lowered the residual."""
 
     def update(self, old: Floats, new: Floats, iteration: int) -> None:
         """Compare a field's window-end values with those of the previous iterate."""
         measure, residual = self.measure, _norm(new - old)
         if iteration == 1:
             self._first_residual = residual
+        if iteration == 1 or residual < (1 - 1e-6) * self._least_residual:
+            self._least_residual, self.best_iteration = residual, iteration
         self.value = residual
         self.satisfied = measure.absolute_limit is not None and residual <= measure.absolute_limit
         if measure.relative_limit is not None:

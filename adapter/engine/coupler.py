@@ -31,6 +31,7 @@ class Coupler:
     ) -> None:
         self._network = network
         self._writes = [access.field for access in config.participants[name].writes]
+        self._is_watched = bool(config.participants[name].watches or config.participants[name].exports)
         self._runs = [
             SchemeRun(config, scheme, name, meshes, network, initial, open_log)
             for scheme in config.schemes_of(name)
@@ -45,6 +46,11 @@ class Coupler:
     def received(self, field: Field) -> Waveform:
         """The current waveform of a field that some scheme receives."""
         return self._receiver[field].received[field]
+
+    @property
+    def completed_windows(self) -> int:
+        """Those of the scheme that has the fewest."""
+        return min(run.clock.window for run in self._runs) - 1
 
     def start(self) -> Status:
         """Exchange initial data, and wait for whoever goes first."""
@@ -101,7 +107,8 @@ class Coupler:
         self, *, window_complete: bool = False, write_checkpoint: bool = False, read_checkpoint: bool = False
     ) -> Status:
         runs, clock = self._ongoing(), self._lead.clock
-        counting = dict.fromkeys(self._writes, math.inf)
+        watched = min((run.step_to_window_end for run in runs), default=0.0) if self._is_watched else math.inf
+        counting = dict.fromkeys(self._writes, watched)
         for run in runs:
             for outbox in run.outboxes.values():
                 step = 0.0 if outbox.substeps else run.step_to_window_end
@@ -114,6 +121,7 @@ class Coupler:
             window_complete=window_complete,
             write_checkpoint=write_checkpoint,
             read_checkpoint=read_checkpoint,
+            unconverged_windows=self._lead.unconverged_windows,
             steps_that_count=list(counting.values()),
             place=self._network.place,
         )

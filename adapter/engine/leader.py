@@ -77,13 +77,27 @@ class Leader:
         for access in participant.reads:
             route = read_route(config, participant, access)
             source = partial(self._coupler.received, route.origin)
-            self._inboxes[access.field] = Inbox(source, self._meshes.mapper(route.mapping))
-        return self._publish(self._coupler.start())
+            self._inboxes[access.field] = Inbox(
+                source, self._meshes.mapper(route.mapping) if route.mapping else None
+            )
+        status = self._publish(self._coupler.start())
+        self._observers = None
+        if participant.watches or participant.exports:
+            from adapter.engine.observers import Observers
+
+            sources = self._meshes, self._coupler, self._inboxes, self._rows
+            self._observers = Observers(config, participant, *sources, self._open_log)
+            self._observers.start(initial)
+        return status
 
     def advance(self, dt: float, written: Written) -> Status:
         """Take a step with the data of all ranks."""
         self._network.catch_up()
-        return self._publish(self._coupler.advance(dt, self._gather(dt, written)))
+        written = self._gather(dt, written)
+        status = self._publish(self._coupler.advance(dt, written))
+        if self._observers:
+            self._observers.advance(status, written)
+        return status
 
     def read(self, field: Field, time: float) -> Floats:
         """This rank's part of a read field."""

@@ -18,7 +18,9 @@ from adapter.engine.mesh_calls import MeshCalls
 from adapter.engine.meshes import value_shape
 from adapter.engine.process import Process, describe
 from adapter.engine.status import Status
+from adapter.environment import time_limit
 from adapter.errors import ConfigurationError
+from adapter.mapping import Geometry
 
 
 def get_version_information() -> bytes:
@@ -31,7 +33,7 @@ class Participant(MeshCalls):
 
     The constructor, `initialize`, `advance` and `finalize` are collective over the communicator, which
     is COMM_WORLD unless given. As a context manager it finalizes, or tells the partners which exception
-    ended it. `connection_timeout` limits the seconds that `initialize` waits for partners to start.
+    ended it. `timeout`, or else $MYOCOUPLE_TIMEOUT, limits the seconds of each wait for a partner.
     """
 
     def __init__(
@@ -42,7 +44,7 @@ class Participant(MeshCalls):
         solver_process_size: int,
         communicator: Any = None,
         *,
-        connection_timeout: float | None = None,
+        timeout: float | None = None,
     ) -> None:
         config = load(configuration_file_name)
         if solver_name not in config.participants:
@@ -50,8 +52,9 @@ class Participant(MeshCalls):
                 f'{config.path}: there is no participant "{solver_name}".\n'
                 + suggest(solver_name, config.participants)
             )
+        config.require_backend("embedded")
         super().__init__(config, solver_name)
-        self._is_parallel, self._connection_timeout = solver_process_size > 1, connection_timeout
+        self._is_parallel = solver_process_size > 1
         self._reads = [access.field for access in self._settings.reads]
         self._writes = [access.field for access in self._settings.writes]
         self._sends_initial_data = any(
@@ -61,7 +64,9 @@ class Participant(MeshCalls):
         self._status: Status | None = None
         self._unasked = "requires_initial_data" if self._sends_initial_data else None
         self._open_sections: list[str] = []
-        self._process = Process(config, solver_name, solver_process_index, solver_process_size, communicator)
+        self._process = Process(
+            config, solver_name, solver_process_index, solver_process_size, communicator, time_limit(timeout)
+        )
         weakref.finalize(self, _abandon, self._process, os.getpid())
 
     def __enter__(self) -> Self:
@@ -72,8 +77,13 @@ class Participant(MeshCalls):
     ) -> None:
         if error is not None:
             self._process.leave(describe(error))
-        elif not self._process.is_closed:
+        elif self._process.failure or not self._process.is_closed:
             self.finalize()
+
+    @property
+    def unconverged_windows(self) -> int:
+        """How many windows were accepted at the iteration limit without having converged."""
+        return self._status.unconverged_windows if self._status else 0
 
     def initialize(self) -> None:
         """Connect to the partners, exchange meshes and initial data, and build the mappings. Collective."""
@@ -88,11 +98,7 @@ class Participant(MeshCalls):
         provided = {name: m.geometry() for name, m in self._meshes.items() if self._settings.provides(name)}
         self._meshes_are_fixed = True
         written = {field: self._buffer(field) for field in self._written}
-        with self._process.aborting_on_error():
-            self._process.meet_partners(self._connection_timeout)
-            for mesh, vertices in self._process.rank.initialize(provided, self._regions).items():
-                self._meshes[mesh].add_vertices(vertices)
-            self._enter(self._process.rank.start(written))
+        self._process.guarded(self._connect, provided, written)
 
     def advance(self, computed_timestep_length: float) -> None:
         """Complete a step; at a window's end, exchange data. Zeroes the write buffers. Collective."""
@@ -107,11 +113,11 @@ class Participant(MeshCalls):
             field for field, step in zip(self._writes, status.steps_that_count, strict=True) if dt >= step
         ]
         written = {field: self._written[field] for field in used if field in self._written}
-        with self._process.aborting_on_error():
-            self._enter(self._process.rank.advance(dt, written))
+        self._process.guarded(lambda: self._enter(self._process.rank.advance(dt, written)))
 
     def finalize(self) -> None:
         """Disconnect. After a failure it does nothing, so that it is safe in a `finally`. Collective."""
+        self._process.watchdog.deliver()
         if self._process.failure is None:
             self._require_open("finalize")
             self._process.finish()
@@ -203,6 +209,12 @@ class Participant(MeshCalls):
         """Not implemented."""
         raise self._unsupported("write_and_map_data")
 
+    def _connect(self, provided: dict[str, Geometry], written: dict[Field, Floats]) -> None:
+        self._process.meet_partners()
+        for mesh, vertices in self._process.rank.initialize(provided, self._regions).items():
+            self._meshes[mesh].add_vertices(vertices)
+        self._enter(self._process.rank.start(written))
+
     def _enter(self, status: Status) -> None:
         self._status, self._written, self._unasked = status, {}, None
         self._process.has_completed = not status.ongoing
@@ -264,6 +276,7 @@ class Participant(MeshCalls):
 
     def _require_open(self, call: str) -> None:
         if self._process.failure is not None:
+            self._process.watchdog.deliver()
             raise self._misuse(f"{call} was called after the coupling failed:", self._process.failure)
         if self._process.is_closed:
             raise self._misuse(f"{call} was called after finalize.", "Call finalize once, and last.")

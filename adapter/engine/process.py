@@ -1,7 +1,7 @@
 """The sockets and files that one process of a participant holds, from construction to its end."""
 
-import contextlib
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable
 from typing import Any
 
 from adapter.config.model import Configuration
@@ -12,6 +12,7 @@ from adapter.engine.status import Rank
 from adapter.engine.transport.network import Network
 from adapter.engine.transport.ranks import connect_ranks, rank_name, resolve_communicator
 from adapter.engine.transport.rendezvous import Rendezvous
+from adapter.engine.watchdog import Watchdog
 from adapter.errors import CouplingError
 
 _MAX_REASON = 2000
@@ -20,10 +21,12 @@ _MAX_REASON = 2000
 class Process:
     """Opens the connections, and ends them exactly once: by `finish`, or by `abort` with a reason."""
 
-    def __init__(self, config: Configuration, name: str, rank: int, size: int, communicator: Any) -> None:
+    def __init__(
+        self, config: Configuration, name: str, rank: int, size: int, communicator: Any, timeout: float | None
+    ) -> None:
         communicator = resolve_communicator(name, rank, size, communicator)
         self._config, self._name = config, name
-        self.network = Network(rank_name(name, rank))
+        self.network = Network(rank_name(name, rank), None if rank else timeout)
         self.is_closed = self.has_completed = False
         self.failure: str | None = None
         self._logs: list[TableLog] = []
@@ -33,40 +36,40 @@ class Process:
             if rank
             else Leader(config, name, size, self.network, self._open_log)
         )
-        with self.aborting_on_error():
-            if size > 1:
-                connect_ranks(name, communicator, self.network)
-            if self._rendezvous:
-                self._rendezvous.start()
+        self._busy = threading.RLock()
+        self.watchdog = Watchdog(self._look)
+        if size > 1:
+            self.guarded(connect_ranks, name, communicator, self.network)
+        if self._rendezvous:
+            self.guarded(self._rendezvous.start)
 
-    def meet_partners(self, timeout: float | None) -> None:
+    def meet_partners(self) -> None:
         """On rank 0, wait until all partners are connected."""
         if self._rendezvous:
-            self._rendezvous.complete(timeout)
+            self._rendezvous.complete()
 
-    @contextlib.contextmanager
-    def aborting_on_error(self) -> Iterator[None]:
-        """Guards work that leaves the coupling in no usable state if it is cut short."""
-        try:
-            yield
-        except BaseException as error:
-            self.abort(describe(error))
-            raise
+    def guarded[T](self, work: Callable[..., T], *arguments: Any) -> T:
+        """Do work that leaves the coupling in no usable state if it is cut short."""
+        with self._busy:
+            self.watchdog.solver = threading.current_thread()
+            self.watchdog.deliver()
+            try:
+                return work(*arguments)
+            except BaseException as error:
+                self.abort(describe(error))
+                raise
 
     def finish(self, *, may_wait: bool = True) -> None:
         """End in good order. Rank 0 waits for the others only if wait-in-finalize asks for it."""
-        waits = may_wait and self._config.wait_in_finalize and self._rendezvous is not None
-        with self.aborting_on_error():
-            self._release_files()
-            self.network.finish(wait_for_peers=waits)
-        self.is_closed = True
+        self.guarded(
+            self._finish, may_wait and self._config.wait_in_finalize and self._rendezvous is not None
+        )
 
     def abort(self, reason: str) -> None:
         """End at once, and tell partners and ranks why. Waits for nobody; does nothing a second time."""
-        if not self.is_closed:
-            self.is_closed, self.failure = True, reason
-            self._release_files()
-            self.network.abort(reason)
+        with self._busy:
+            self.watchdog.dismiss()
+            self._abort(reason)
 
     def leave(self, reason: str) -> None:
         """End without `finalize`. Once the coupling is complete, the partners may finish their part."""
@@ -74,6 +77,33 @@ class Process:
             self.finish(may_wait=False)
         else:
             self.abort(reason)
+
+    def _finish(self, waits: bool) -> None:
+        self.watchdog.dismiss()
+        self._release_files()
+        self.network.finish(wait_for_peers=waits)
+        self.is_closed = True
+
+    def _abort(self, reason: str) -> None:
+        if not self.is_closed:
+            self.is_closed, self.failure = True, reason
+            self._release_files()
+            self.network.abort(reason)
+
+    def _look(self) -> None:
+        """On the watchdog's thread: take in what has arrived while the solver computes."""
+        if not self._busy.acquire(blocking=False):
+            return
+        try:
+            if not (self.is_closed or self.has_completed):
+                if self._rendezvous:
+                    self._rendezvous.adopt()
+                self.network.catch_up()
+        except Exception as error:
+            self.watchdog.report(error)
+            self._abort(describe(error))
+        finally:
+            self._busy.release()
 
     def _open_log(self, kind: str) -> TableLog:
         self._logs.append(TableLog(self._name, kind))

@@ -36,7 +36,7 @@ class SchemeRun:
         open_log: Callable[[str], TableLog],
     ) -> None:
         self.settings, self.clock = settings, Clock(settings)
-        self.iteration = 1
+        self.iteration, self.unconverged_windows = 1, 0
         self._name, self._network = name, network
         self._topic = f"scheme {config.schemes.index(settings)}"
         self._outgoing = {p: self._between(name, p) for p in settings.participants if p != name}
@@ -114,6 +114,8 @@ class SchemeRun:
             if not self.settings.is_serial:
                 self._receive_from(self._incoming)
             values["accepted"] = self._accepted = self._judge(self._controller)
+            if self.unconverged_windows != self._controller.unconverged_windows:
+                values["unconverged"] = self.unconverged_windows = self._controller.unconverged_windows
         for partner, exchanges in self._outgoing.items():
             if exchanges or values:
                 self._post(partner, values)
@@ -121,7 +123,9 @@ class SchemeRun:
     def conclude(self) -> bool:
         """Receive the partners' results. Move on to the next window and return True, or start again."""
         if not (self._controller or self._follows_first):
-            self._accepted = self._receive_from(self._incoming).get("accepted", True)
+            verdict = self._receive_from(self._incoming)
+            self._accepted = verdict.get("accepted", True)
+            self.unconverged_windows = verdict.get("unconverged", self.unconverged_windows)
         self._total_iterations += 1
         if not self._accepted:
             self.iteration += 1
@@ -184,7 +188,7 @@ class SchemeRun:
         message = self._network.receive(partner, self._topic)
         arrays = iter(message.arrays)
         size = self.settings.window_size or 0.0
-        is_short = (self.clock.length or size) < size
+        is_short = (self.clock.length or size) < size and not self.settings.is_implicit
         for exchange, times in zip(self._incoming[partner], message.values["times"], strict=True):
             old, samples = self.received[exchange.field], [next(arrays) for _ in times]
             if self._follows_first and not exchange.substeps and is_short and times != [0.0]:

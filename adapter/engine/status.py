@@ -25,6 +25,7 @@ class Status:
     window_complete: bool
     write_checkpoint: bool
     read_checkpoint: bool
+    unconverged_windows: int
     steps_that_count: list[float]
     place: str
 

@@ -1,5 +1,6 @@
 """A mesh as the mappings see it: vertices and simplices."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -43,6 +44,15 @@ class Geometry:
         is_new = np.ones(len(rows), bool)
         is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
         return rows[is_new]
+
+    def vertex_measures(self, corners: int) -> Floats:
+        """The integral (n,) of each vertex's hat function over the simplices with that many corners."""
+        elements = self.simplices(corners)
+        sides = self.vertices[elements[:, 1:]] - self.vertices[elements[:, :1]]
+        sizes = np.sqrt(np.abs(np.linalg.det(sides @ sides.transpose(0, 2, 1)))) / math.factorial(corners - 1)
+        return np.bincount(elements.ravel(), np.repeat(sizes / corners, corners), len(self.vertices)).astype(
+            float
+        )
 
     def sorted(self) -> tuple["Geometry", Indices]:
         """The same mesh with its vertices in coordinate order, and the new index of each old vertex.

@@ -1,6 +1,5 @@
 """The scaled-consistent constraints: interpolate, then restore each component's integral."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -28,15 +27,10 @@ def keep_integral(
 
 
 def _quadrature(mesh: Geometry, corners: int) -> Floats:
-    """The integral of each vertex's hat function: (n,)."""
-    elements = mesh.simplices(corners)
-    if len(elements) == 0 and len(mesh.vertices):
+    weights = mesh.vertex_measures(corners)
+    if len(weights) and not weights.any():
         raise CouplingError(
             f"a scaled-consistent mapping integrates over {_ELEMENT_NAMES[corners]}, and one of its meshes "
             "has none.\nSet the connectivity of both meshes before initialize."
         )
-    sides = mesh.vertices[elements[:, 1:]] - mesh.vertices[elements[:, :1]]
-    sizes = np.sqrt(np.abs(np.linalg.det(sides @ sides.transpose(0, 2, 1)))) / math.factorial(corners - 1)
-    weights = np.zeros(len(mesh.vertices))
-    np.add.at(weights, elements, sizes[:, None] / corners)
     return weights

@@ -1,54 +1,82 @@
 """One participant's part in a run: its case, its ranks, its clock and its share of the summary."""
 
+from __future__ import annotations
+
 import logging
 import platform
 import resource
+import sys
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib import metadata
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
-from dolfinx import fem
-from petsc4py import PETSc
 
-from adapter.dolfinx import Adapter, CouplingMesh
-from participants.common.case import Case
+from adapter.link import Link
+from participants.common.case import Case, SettingsType
 from participants.common.output.results import COUPLING, Results
 from participants.common.output.series import Interval
-from participants.common.settings.case import Settings
 from participants.common.stopwatch import Stopwatch
+
+if TYPE_CHECKING:
+    from dolfinx import fem
+
+    from adapter.dolfinx import Adapter, CouplingMesh
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
-class Session:
+class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
     name: str
-    case: Case
+    case: Case[SettingsType]
     results: Results
     comm: MPI.Intracomm
-    backend: str | None
+    coupling_options: dict[str, Any]
+    """The keywords of an `Adapter` that the command line has set."""
     launched: float
     """When the process, or its launcher, began: seconds since the epoch."""
     time: float | None = None
     """The simulated time that is being solved for, in ms; None during the set-up."""
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
+    iterations: list[int] = field(default_factory=list)
+    """The passes of each completed window. A program that uses the plain `Participant` fills it."""
+    _link: Link | None = field(default=None, init=False)
+    _coupling: Adapter | None = field(default=None, init=False)
+    _started: float | None = field(default=None, init=False)
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> SettingsType:
         return self.case.settings
 
     @property
     def is_root(self) -> bool:
         return self.comm.rank == 0
 
+    @property
+    def configuration(self) -> Path:
+        """This run's copy of the coupling's XML."""
+        return self.results.folder / COUPLING
+
+    @property
+    def uses_precice(self) -> bool:
+        return "cyprecice" in sys.modules
+
     def couple(self) -> Adapter:
-        return Adapter(self.name, str(self.results.folder / COUPLING), self.comm, backend=self.backend)
+        """The DOLFINx adapter. Enter it before the set-up, so that partners learn of a failure there."""
+        from adapter.dolfinx import Adapter
+
+        return Adapter(self.name, self.configuration, self.comm, **self.coupling_options)
+
+    def participant(self) -> Link:
+        """A context manager that gives the backend's plain `Participant`."""
+        self._link = Link(self.name, self.configuration, self.comm, **self.coupling_options)
+        return self._link
 
     def add_meshes(
         self, coupling: Adapter, data: Iterable[str], space: fem.FunctionSpace, **where: Any
@@ -58,49 +86,66 @@ class Session:
         meshes = {mesh: coupling.add_mesh(mesh, space, **where) for mesh in sorted(set(names.values()))}
         return {name: meshes[mesh] for name, mesh in names.items()}
 
-    def start_stepping(self, coupling: Adapter | None) -> None:
-        self._coupling, self._started = coupling, time.time()
-        self._before = dict(coupling.seconds) if coupling else {}
-        self._progress = Interval(self.settings.output.progress_interval)
+    def start_stepping(self, coupling: Adapter | None = None) -> None:
+        """End the set-up."""
+        self._coupling, self._started, self._before = coupling, time.time(), {}
+        if coupling:
+            self._link, self.iterations, self._before = coupling.link, coupling.iterations, coupling.seconds
+        settings: Any = self.settings
+        self._progress = Interval(
+            self.case.end / 20 if settings.program else settings.output.progress_interval
+        )
         self.stopwatch.seconds.clear()
 
     def report_progress(self, t: float) -> None:
-        if not self._progress.passed(t):
+        """Log a line now and then. Call it after each window."""
+        if self._started is None or not self._progress.passed(t):
             return
         left = (time.time() - self._started) * (self.case.end - t) / t
-        iterations = self._coupling.iterations if self._coupling else []
-        counts = f", {np.mean(iterations):.2f} iterations a window" if max(iterations, default=1) > 1 else ""
-        log.info("t = %g of %g ms%s, %.0f s left", t, self.case.end, counts, left)
+        iterates = max(self.iterations, default=1) > 1
+        counts = f", {np.mean(self.iterations):.2f} iterations a window" if iterates else ""
+        log.info("t = %g of %g%s%s, %.0f s left", t, self.case.end, self.case.time_unit, counts, left)
 
-    def finish(self, own: dict[str, Any], shared: dict[str, Any] | None = None) -> None:
+    def finish(self, own: dict[str, Any] | None = None, shared: dict[str, Any] | None = None) -> None:
         """Add this participant's entries, and any about the whole run, to summary.json. Collective."""
-        seconds = {"setup": self._started - self.launched, "stepping": time.time() - self._started}
-        seconds |= self.stopwatch.seconds
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-            1e6 if platform.system() == "Darwin" else 1e3
-        )
-        own = {"ranks": self.comm.size, "seconds": seconds, "peak_memory_mb": self.comm.allreduce(peak)} | own
-        shared = {"backend": None, "versions": _versions()} | (shared or {})
-        if self._coupling:
-            for phase, total in self._coupling.seconds.items():
-                seconds[phase] = seconds.get(phase, 0) + total - self._before.get(phase, 0)
-            own["iterations"] = iteration_statistics(self._coupling.iterations)
-            shared["backend"] = self._coupling.backend
+        started = self._started or self.launched
+        seconds = {
+            "setup": started - self.launched,
+            "stepping": time.time() - started,
+        } | self.stopwatch.seconds
+        for phase, total in self._coupling.seconds.items() if self._coupling else ():
+            seconds[phase] = seconds.get(phase, 0) + total - self._before[phase]
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        entry = {"ranks": self.comm.size, "seconds": seconds, "peak_memory_mb": self.comm.allreduce(peak)}
+        run: dict[str, Any] = {"backend": None, "versions": _versions()}
+        if link := self._link:
+            run["backend"] = link.backend.name
+            if link.backend.name == "precice":
+                run["versions"]["precice"] = link.backend.version
+            if self.iterations:
+                entry["iterations"] = counts = _statistics(self.iterations)
+                counts["unconverged"] = link.unconverged_windows(self.iterations)
+                if any(s.is_implicit and s.controller == self.name for s in link.config.schemes):
+                    run |= {"iterations": counts, "mean_iterations": counts["mean"]}
         if self.is_root:
-            self.results.summarise(self.name, own, shared)
+            self.results.summarise(self.name, entry | (own or {}), run | (shared or {}))
 
 
-def iteration_statistics(counts: list[int]) -> dict[str, float]:
+def _statistics(counts: list[int]) -> dict[str, float]:
     return {"windows": len(counts), "total": sum(counts), "mean": float(np.mean(counts)), "max": max(counts)}
 
 
 def _versions() -> dict[str, str]:
-    return {
+    versions = {
         "myocouple": metadata.version("myocouple"),
         "python": platform.python_version(),
-        "dolfinx": dolfinx.__version__,
-        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "mpi": " ".join(MPI.Get_library_version().splitlines()[0].split()),
         "numpy": np.__version__,
         "scipy": metadata.version("scipy"),
     }
+    if "dolfinx" in sys.modules:
+        from petsc4py import PETSc
+
+        versions["dolfinx"] = sys.modules["dolfinx"].__version__
+        versions["petsc"] = ".".join(map(str, PETSc.Sys.getVersion()))
+    return versions

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from adapter.text import read_text
+from adapter.text import as_cell, read_text
 from participants.common.errors import InputError
 from participants.common.geometry.body import Floats
 
@@ -120,7 +120,7 @@ class TableWriter:
         self.write(header)
 
     def write(self, row: Iterable[str | float]) -> None:
-        self._writer.writerow(_as_text(cell) if isinstance(cell, str) else f"{cell:.12g}" for cell in row)
+        self._writer.writerow(as_cell(cell) if isinstance(cell, str) else f"{cell:.12g}" for cell in row)
 
     def close(self) -> None:
         self._file.close()
@@ -131,8 +131,3 @@ def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[str |
     for row in rows:
         table.write(row)
     table.close()
-
-
-def _as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,12 +1,13 @@
 """The electrophysiology as a program: alone, or coupled to the fat and the mechanics."""
 
 import math
+from contextlib import nullcontext
 
 from adapter.dolfinx import Adapter
 from participants.common.case import FAT, MECHANICS
 from participants.common.errors import SettingError
-from participants.common.geometry.anatomy import build_anatomy
-from participants.common.session import Session, iteration_statistics
+from participants.common.geometry.anatomy import Anatomy, build_anatomy
+from participants.common.session import Session
 from participants.electrophysiology.firing import firing_times
 from participants.electrophysiology.multidomain import Multidomain
 from participants.electrophysiology.ports import Ports
@@ -14,6 +15,23 @@ from participants.electrophysiology.recorder import Recorder
 
 
 def run(session: Session) -> None:
+    with session.couple() if session.case.coupling else nullcontext() as coupling:
+        anatomy, muscle = _build(session)
+        recorder = Recorder(session, anatomy, muscle)
+        if coupling:
+            _step_coupled(session, muscle, recorder, coupling, Ports(session, anatomy, muscle, coupling))
+        else:
+            _step_alone(session, muscle, recorder)
+    own = {
+        "nodes": len(muscle.domain.rows),
+        "membranes": session.comm.allreduce(len(muscle.layout.nodes)),
+        "compartments": "cables" if muscle.on_cables else "elements",
+        "solver": muscle.scheme.solver.statistics(),
+    }
+    session.finish(own, {"units": recorder.close()})
+
+
+def _build(session: Session) -> tuple[Anatomy, Multidomain]:
     settings, case = session.settings, session.case
     anatomy = build_anatomy(settings.muscle, settings.fat)
     trains = firing_times(settings.firing, settings.units, case.end)
@@ -31,21 +49,7 @@ def run(session: Session) -> None:
             "the membrane model and the mechanics would both apply a force-length relation.\n"
             "Set mechanics.force_length = false, or remove this key.",
         )
-    recorder = Recorder(session, anatomy, muscle)
-    shared = {}
-    if case.coupling is None:
-        _step_alone(session, muscle, recorder)
-    else:
-        with session.couple() as coupling:
-            _step_coupled(session, muscle, recorder, coupling, Ports(session, anatomy, muscle, coupling))
-        shared["iterations"] = iteration_statistics(coupling.iterations)
-    own = {
-        "nodes": len(muscle.domain.rows),
-        "membranes": session.comm.allreduce(len(muscle.layout.nodes)),
-        "compartments": "cables" if muscle.on_cables else "elements",
-        "solver": muscle.scheme.solver.statistics(),
-    }
-    session.finish(own, shared | {"units": recorder.close()})
+    return anatomy, muscle
 
 
 def _step_alone(session: Session, muscle: Multidomain, recorder: Recorder) -> None:

@@ -10,8 +10,9 @@ from participants.common.errors import SettingError
 from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats
 from participants.common.output.fields import FieldWriter
+from participants.common.output.probes import probe_points
 from participants.common.output.series import Interval
-from participants.common.output.signals import Signals, probe_points
+from participants.common.output.signals import Signals
 from participants.common.session import Session
 from participants.common.tables import TableWriter
 from participants.electrophysiology.monitor import Monitor

@@ -11,13 +11,13 @@ from participants.fat_layer.recorder import Recorder
 
 
 def run(session: Session) -> None:
-    anatomy = build_anatomy(session.settings.muscle, session.settings.fat)
-    fat = Cover(anatomy, session.settings.fat, session.comm)
-    recorder = Recorder(session, anatomy, fat)
-    domain = fat.domain
-    potential, current = fem.Function(domain.space), fem.Function(domain.space)
-
     with session.couple() as coupling:
+        anatomy = build_anatomy(session.settings.muscle, session.settings.fat)
+        fat = Cover(anatomy, session.settings.fat, session.comm)
+        recorder = Recorder(session, anatomy, fat)
+        domain = fat.domain
+        potential, current = fem.Function(domain.space), fem.Function(domain.space)
+
         meshes = session.add_meshes(
             coupling, [POTENTIAL, CURRENT], domain.space, facets=domain.facets_within(fat.interface)
         )

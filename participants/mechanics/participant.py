@@ -10,18 +10,18 @@ from participants.mechanics.solid import Solid
 
 
 def run(session: Session) -> None:
-    settings = session.settings
-    nx, ny, nz = settings.mechanics.cells
-    body = MuscleShape(settings.muscle).body((nx, ny, nz), settings.muscle.cell_type)
-    domain = DistributedBody(body, session.comm)
-    on_lines = settings.muscle.fibres == "mesh-lines"
-    fibres = body.tangents.reshape(-1, 3) if on_lines else potential_flow(body, session.comm)
-    start, end = (domain.facets_within(nodes) for nodes in body.ends)
-    solid = Solid(domain.mesh, domain.function(fibres), (start, end), settings.mechanics)
-    recorder, lags = Recorder(session, domain, solid), _activation_lags(session)
-    newton_iterations = 0
-
     with session.couple() as coupling:
+        settings = session.settings
+        nx, ny, nz = settings.mechanics.cells
+        body = MuscleShape(settings.muscle).body((nx, ny, nz), settings.muscle.cell_type)
+        domain = DistributedBody(body, session.comm)
+        on_lines = settings.muscle.fibres == "mesh-lines"
+        fibres = body.tangents.reshape(-1, 3) if on_lines else potential_flow(body, session.comm)
+        start, end = (domain.facets_within(nodes) for nodes in body.ends)
+        solid = Solid(domain.mesh, domain.function(fibres), (start, end), settings.mechanics)
+        recorder, lags = Recorder(session, domain, solid), _activation_lags(session)
+        newton_iterations = 0
+
         volume = session.add_meshes(coupling, [ACTIVATION], solid.activation.function_space)[ACTIVATION]
         nodes = session.add_meshes(coupling, [DISPLACEMENT], solid.displacement.function_space)
 

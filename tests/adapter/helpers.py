@@ -13,7 +13,7 @@ import adapter
 ROOT = Path(__file__).resolve().parents[2]
 # Compiling the package anew would take a quarter of the time of each short process.
 ENVIRONMENT = os.environ | {
-    "PYTHONPATH": str(ROOT),
+    "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
     "OPENBLAS_NUM_THREADS": "1",
     "PYTHONDONTWRITEBYTECODE": "",
 }
@@ -68,7 +68,7 @@ def configure(text):
 
 
 def join(name):
-    return adapter.Participant(name, CONFIG, 0, 1, connection_timeout=30)
+    return adapter.Participant(name, CONFIG, 0, 1, timeout=30)
 
 
 def couple(participant, mesh, read, write, ids, respond, max_dt=np.inf):

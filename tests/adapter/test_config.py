@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import adapter
 from adapter.config import copy_with, load
 from adapter.errors import ConfigurationError
 from tests.adapter.helpers import CONFIG, MEASURE, configure, pair
@@ -50,8 +51,8 @@ def test_the_model_holds_the_values_defaults_and_lines():
         ('<data name="Motion"', '<data name="Load"', 26, "what its second participant sends"),
         ('name="Load" />\n', 'name="Load" waveform-degree="0" />\n', 24, 'substeps="false"'),
         ("serial-implicit", "serial-explicit", 26, "no effect in an explicit scheme"),
-        (LINES[14], "<watch-point />", 15, "does not implement <watch-point>"),
-        ("<m2n:sockets", '<m2n:sockets network="ib0"', 19, "loopback"),
+        (LINES[14], LINES[14] + '<watch-point name="P" mesh="B-Mesh" coordinate="1" />', 15, "1 coordinates"),
+        (LINES[14], LINES[14] + '<watch-point name="P" mesh="A-Mesh" coordinate="1;2" />', 15, "not provide"),
         (LINES[1], "<solver-interface />", 2, "preCICE 2"),
         (LINES[0], '<!DOCTYPE x [<!ENTITY a "b">]>' + LINES[0], 1, "entities"),
     ],
@@ -109,3 +110,32 @@ def test_the_digest_follows_the_settings_and_not_the_layout():
     copy_with(CONFIG, "moved.xml", max_time=0.3, exchange_directory="elsewhere")
     copy_with(CONFIG, "longer.xml", max_time=0.4)
     assert load("moved.xml").digest == load(CONFIG).digest != load("longer.xml").digest
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (
+            LINES[14],
+            LINES[14] + '<action:summation mesh="B-Mesh"><x /></action:summation>',
+            "<action:summation>",
+        ),
+        (
+            'nearest-neighbor direction="read"',
+            'nearest-neighbor-gradient direction="read"',
+            "neighbor-gradient>",
+        ),
+        ('from="B-Mesh" to="A-Mesh"', 'from="B-Mesh"', "just-in-time"),
+    ],
+)
+def test_what_only_precice_implements_loads_but_is_refused_by_name(old, new, words):
+    configure(VALID.replace(old, new))
+    assert len(load(CONFIG).needs_precice) == 1
+    with pytest.raises(ConfigurationError, match=f"does not implement .*{words}.*\n.*run on preCICE"):
+        adapter.Participant("A", CONFIG, 0, 1)
+
+
+def test_a_file_past_the_size_limit_is_refused():
+    configure(VALID + " " * 1_000_000)
+    with pytest.raises(ConfigurationError, match="larger than the limit"):
+        load(CONFIG)

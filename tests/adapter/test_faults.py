@@ -15,6 +15,7 @@ from adapter.errors import ConfigurationError, CouplingError, PartnerError
 from tests.adapter.helpers import (
     CONFIG,
     FIELDS,
+    MEASURE,
     POINTS,
     configure,
     couple,
@@ -122,7 +123,7 @@ def test_a_stale_address_of_a_silent_listener_is_given_up():
     configure(pair())
     with socket.create_server(("127.0.0.1", 0)) as silent:
         ADDRESS.parent.mkdir()
-        ADDRESS.write_text(f"{silent.getsockname()[1]} {'00' * 32}")
+        ADDRESS.write_text(f"{silent.getsockname()[1]} {'00' * 32} 127.0.0.1")
         early = join("B")
         with silent.accept()[0]:
             assert [len(steps) for steps in together(lambda: run(early, "B"), solver("A"))] == [3, 3]
@@ -159,5 +160,107 @@ def test_partners_with_different_configurations_are_told_so():
 def test_a_time_limit_names_the_missing_partner_and_the_place(workdir):
     configure(pair())
     with pytest.raises(CouplingError, match=f"in vain for B in {workdir.resolve()}"):
-        adapter.Participant("A", CONFIG, 0, 1, connection_timeout=0.05).initialize()
+        adapter.Participant("A", CONFIG, 0, 1, timeout=0.05).initialize()
     assert not ADDRESS.parent.exists()
+
+
+def test_a_time_limit_also_ends_a_wait_within_a_window(monkeypatch):
+    configure(pair())
+    monkeypatch.setenv("MYOCOUPLE_TIMEOUT", "0.5")
+    gave_up = threading.Event()
+
+    def impatient():
+        with ExitStack() as stack:
+            stack.callback(gave_up.set)
+            run(stack.enter_context(adapter.Participant("A", CONFIG, 0, 1)), "A")
+
+    slow = join("B")
+
+    def dawdle():
+        ids = slow.set_mesh_vertices("B-Mesh", POINTS)
+        couple(slow, *FIELDS["B"], ids, lambda values, _: gave_up.wait() * values)
+
+    errors = outcomes(impatient, dawdle)
+    assert all("A waited 0.5 s in vain for B in window 1" in str(error) for error in errors)
+
+
+BUSY = {
+    "asleep": "time.sleep(100)",
+    "in Python": "exec('while True: pass')",
+    "in compiled code": "signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGURG]); time.sleep(100)",
+}
+
+
+@pytest.mark.parametrize(
+    ("moment", "busy", "fault"),
+    [
+        ("start-up", "asleep", signal.SIGKILL),
+        ("start-up", "in Python", signal.SIGINT),
+        ("mid-window", "asleep", signal.SIGINT),
+        ("mid-window", "in Python", signal.SIGKILL),
+        ("mid-window", "in compiled code", signal.SIGKILL),
+    ],
+)
+def test_a_solver_that_is_computing_ends_soon_after_its_partner(moment, busy, fault):
+    configure(pair("parallel-explicit"))
+    first_window = "p.initialize(); p.advance(0.1); p.advance(0.05);" if moment == "mid-window" else ""
+    a, b = (
+        start_python(
+            "-c",
+            "import adapter, signal, time; signal.signal(signal.SIGINT, signal.default_int_handler);"
+            f"p = adapter.Participant('{name}', '{CONFIG}', 0, 1); p.set_mesh_vertex('{name}-Mesh', [0, 0]);"
+            f"{first_window} print(flush=True); {work}",
+        )
+        for name, work in (("A", BUSY[busy]), ("B", BUSY["asleep"]))
+    )
+    a.stdout.readline(), b.stdout.readline()
+    time.sleep(0.3)  # they meet in the background
+    b.send_signal(fault)
+    output = a.communicate(timeout=5)[0]
+    b.communicate()
+    assert a.returncode != 0
+    assert ("B died" if fault == signal.SIGKILL else "it was interrupted") in output
+    assert ("in window 2" if first_window else "before the first window") in output
+
+
+def test_the_acceptor_listens_on_loopback_unless_a_network_is_named():
+    configure(pair())
+    with join("A"):
+        wait_for_address()
+        assert ADDRESS.read_text().split()[2] == "127.0.0.1"
+    configure(pair().replace("<m2n:sockets", '<m2n:sockets network="nowhere0"'))
+    with (
+        pytest.raises(ConfigurationError, match=r':19: .*no network "nowhere0", only lo'),
+        join("A") as acceptor,
+    ):
+        acceptor.initialize()
+
+
+def test_partners_meet_on_a_named_network(monkeypatch):
+    # A second address of the loopback interface stands in for a network card.
+    monkeypatch.setattr("adapter.engine.transport.doorway._address_of", {"ib0": "127.0.0.2"}.get)
+    configure(pair().replace("<m2n:sockets", '<m2n:sockets network="ib0"'))
+    acceptor = join("A")
+    wait_for_address()
+    assert ADDRESS.read_text().split()[2] == "127.0.0.2"
+    assert [len(steps) for steps in together(lambda: run(acceptor, "A"), solver("B"))] == [3, 3]
+
+
+def test_a_waiting_connector_tells_of_libprecice():
+    configure(pair())
+    Path("precice-run/A-B").mkdir(parents=True)
+    with pytest.raises(CouplingError, match="the backends cannot be mixed"):
+        adapter.Participant("B", CONFIG, 0, 1, timeout=0.05).initialize()
+
+
+def test_both_partners_count_the_unconverged_windows():
+    configure(pair("serial-implicit", MEASURE.replace('"200"', '"2"')))
+    participants = {name: join(name) for name in "AB"}
+    together(*(lambda name=name: run(participants[name], name) for name in "AB"))
+    assert [participant.unconverged_windows for participant in participants.values()] == [3, 3]
+
+
+def test_an_iteration_without_a_limit_that_goes_in_circles_ends():
+    configure(pair("serial-implicit", MEASURE.replace('<max-iterations value="200" />', "")))
+    errors = outcomes(solver("A", lambda values, _: 1 - values), solver("B", lambda values, _: values))
+    assert all("stagnates in window 1" in str(error) for error in errors)

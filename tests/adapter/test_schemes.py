@@ -209,3 +209,10 @@ def test_a_failure_reaches_participants_that_are_not_connected_to_the_culprit():
     a, b, c = outcomes(member("A", "BA", "AB"), failing, member("C", "AC", "CA"))
     assert (type(a), type(b), type(c)) == (PartnerError, ZeroDivisionError, PartnerError)
     assert str(c).startswith("B failed in window 2 (t = 0.1, iteration 1): ZeroDivisionError")
+
+
+def test_a_short_last_implicit_window_ends_on_its_own_values():
+    text = pair("serial-implicit", MEASURE).replace('to="B" />', 'to="B" substeps="false" />')
+    configure(text.replace('"0.3"', '"0.25"'))
+    _, steps = together(solver("A", lambda values, time: 0 * values + time), solver("B"))
+    assert [values[0] for _, values in steps] == pytest.approx([0.1, 0.2, 0.25])

@@ -93,7 +93,7 @@ def test_a_killed_participant_stops_the_run_and_is_named(running, tmp_path):
     children = subprocess.run(
         ["ps", "-ww", "-o", "pid=,args=", "--ppid", str(running.pid)], capture_output=True, text=True
     )
-    (fat,) = [int(line.split()[0]) for line in children.stdout.splitlines() if "fat-layer" in line]
+    (fat,) = [int(line.split()[0]) for line in children.stdout.splitlines() if "-- Fat " in line]
     os.kill(fat, signal.SIGKILL)
     assert running.wait(20) == 1
     assert "Fat was killed by SIGKILL" in running.stderr.read()

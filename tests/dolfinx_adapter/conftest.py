@@ -7,6 +7,7 @@ import pytest
 
 from adapter.dolfinx import Adapter
 from tests.dolfinx_adapter.fake import FakeParticipant
+from tests.support import ROOT
 
 
 @pytest.fixture
@@ -16,6 +17,6 @@ def couple(monkeypatch):
     def make(comm=MPI.COMM_WORLD, **options):
         fake = FakeParticipant(**options)
         monkeypatch.setitem(sys.modules, "precice", SimpleNamespace(Participant=lambda *_: fake))
-        return Adapter("Solver", "precice-config.xml", comm, backend="precice"), fake
+        return Adapter("Solver", ROOT / "precice-config.xml", comm, backend="precice"), fake
 
     return make

@@ -1,5 +1,6 @@
 """The choice of the coupling library."""
 
+import importlib
 import logging
 import sys
 
@@ -9,7 +10,9 @@ import pytest
 
 import adapter
 from adapter.backend import choose_backend
-from adapter.errors import ConfigurationError
+from adapter.config import load
+from adapter.errors import ConfigurationError, CouplingError
+from tests.adapter.helpers import CONFIG, MEASURE, configure, join, pair
 
 WORKING = "def Participant(*arguments):\n    return arguments\n"
 BROKEN = {
@@ -23,6 +26,8 @@ BROKEN = {
 def site(tmp_path, monkeypatch, caplog):
     """The only folder that modules are found in."""
     caplog.set_level(logging.INFO)
+    monkeypatch.chdir(tmp_path)
+    configure(pair())
     monkeypatch.delenv("MYOCOUPLE_BACKEND", raising=False)
     monkeypatch.setattr(sys, "path", [str(tmp_path)])
     monkeypatch.delitem(sys.modules, "precice", raising=False)
@@ -34,32 +39,69 @@ def site(tmp_path, monkeypatch, caplog):
 def test_absent_pyprecice(site, caplog, folder_of_that_name):
     if folder_of_that_name:
         (site / "precice").mkdir()
-    assert choose_backend().module is adapter
-    assert caplog.messages == ["Coupling backend: embedded (pyprecice is not installed)."]
+    assert choose_backend(load(CONFIG)).module is adapter
+    assert caplog.messages == ["Coupling backend: embedded (pyprecice is not available)."]
     with pytest.raises(ConfigurationError, match="not installed"):
-        choose_backend("precice")
+        choose_backend(load(CONFIG), "precice")
 
 
 @pytest.mark.parametrize("fault", BROKEN)
 def test_broken_pyprecice(site, caplog, fault):
     (site / "precice.py").write_text(BROKEN[fault])
-    assert choose_backend("auto").name == "embedded"
+    assert choose_backend(load(CONFIG), "auto").name == "embedded"
     assert caplog.records[0].levelname == "WARNING"
     with pytest.raises(ConfigurationError, match=r"installed but does not load \(\w+Error: "):
-        choose_backend("precice")
+        choose_backend(load(CONFIG), "precice")
 
 
 def test_the_argument_beats_the_variable_which_beats_auto(site, monkeypatch):
     (site / "precice.py").write_text(WORKING)
-    assert choose_backend().name == "precice"
+    assert choose_backend(load(CONFIG)).name == "precice"
     monkeypatch.setenv("MYOCOUPLE_BACKEND", "embedded")
-    assert choose_backend().name == "embedded"
-    assert choose_backend("auto").name == "precice"
+    assert choose_backend(load(CONFIG)).name == "embedded"
+    assert choose_backend(load(CONFIG), "auto").name == "precice"
     monkeypatch.setenv("MYOCOUPLE_BACKEND", "embeded")
     with pytest.raises(ConfigurationError, match=r'MYOCOUPLE_BACKEND: .*\nDid you mean "embedded"'):
-        choose_backend()
+        choose_backend(load(CONFIG))
 
 
 def test_pyprecice_gets_a_string_and_no_world_communicator(site):
     (site / "precice.py").write_text(WORKING)
-    assert choose_backend().participant("A", site, MPI.COMM_WORLD) == ("A", str(site), 0, 1)
+    assert choose_backend(load(CONFIG)).participant("A", load(CONFIG), MPI.COMM_WORLD) == ("A", CONFIG, 0, 1)
+
+
+def test_auto_keeps_to_the_engine_where_precice_would_fail(site, caplog):
+    (site / "precice.py").write_text(WORKING)
+    configure(
+        pair(
+            "serial-implicit",
+            MEASURE.replace('<max-iterations value="200" />', "").replace("/>", 'strict="1" />'),
+        )
+    )
+    assert choose_backend(load(CONFIG)).name == "embedded"
+    assert "strict measure" in caplog.text
+    with pytest.raises(ConfigurationError, match=f"{CONFIG}:26: preCICE stops"):
+        choose_backend(load(CONFIG), "precice")
+
+
+def test_a_tag_that_only_precice_has_needs_it(site):
+    configure(
+        pair().replace('<provide-mesh name="B-Mesh" />', '<provide-mesh name="B-Mesh" /><action:python />')
+    )
+    with pytest.raises(ConfigurationError, match="does not implement <action:python>"):
+        choose_backend(load(CONFIG))
+    (site / "precice.py").write_text(WORKING)
+    importlib.invalidate_caches()
+    assert choose_backend(load(CONFIG)).name == "precice"
+
+
+def test_the_two_backends_refuse_each_other_whichever_is_first(site):
+    (site / "precice.py").write_text(WORKING)
+    precice = choose_backend(load(CONFIG))
+    first = join("A")
+    with pytest.raises(CouplingError, match='A runs on the backend "embedded", and B on "precice"'):
+        precice.participant("B", load(CONFIG), MPI.COMM_SELF)
+    first.finalize()
+    precice.participant("B", load(CONFIG), MPI.COMM_SELF)
+    with pytest.raises(CouplingError, match='B runs on the backend "precice", and A on "embedded"'):
+        join("A")

@@ -1,1 +1,1 @@
-"""Messages between processes of one machine, over loopback sockets. Every wait sleeps."""
+"""Messages between processes, over sockets. Every wait sleeps."""

@@ -44,6 +44,15 @@ class Channel:
     def __init__(self, connection: socket.socket) -> None:
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if connection.getsockname()[0] != LOOPBACK:
+            # A machine that vanishes closes nothing, so the system has to ask it.
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            for option, value in (
+                (socket.TCP_KEEPIDLE, 5),
+                (socket.TCP_KEEPINTVL, 5),
+                (socket.TCP_KEEPCNT, 5),
+            ):
+                connection.setsockopt(socket.IPPROTO_TCP, option, value)
         self._socket = connection
         self.descriptor = connection.fileno()
         self.is_open = True

@@ -1,5 +1,6 @@
 """A listening socket that admits only callers who know a secret."""
 
+import fcntl
 import hmac
 import secrets
 import select
@@ -10,13 +11,15 @@ from adapter.engine.transport.channel import LOOPBACK
 
 SECRET_BYTES = 32
 _MAX_STRANGERS = 64
+_SIOCGIFADDR = 0x8915
 
 
 class Doorway:
-    """Listens on loopback. A caller sends `secret` and then a greeting of a fixed length."""
+    """Listens on loopback, or on one interface. A caller sends `secret`, then a greeting of fixed length."""
 
-    def __init__(self, greeting_bytes: int, port: int = 0) -> None:
-        self._listener = socket.create_server((LOOPBACK, port), backlog=socket.SOMAXCONN)
+    def __init__(self, greeting_bytes: int, port: int = 0, interface: str | None = None) -> None:
+        self.host = LOOPBACK if interface is None else _address_of(interface)
+        self._listener = socket.create_server((self.host, port), backlog=socket.SOMAXCONN)
         self._listener.setblocking(False)
         self.port: int = self._listener.getsockname()[1]
         self.secret = secrets.token_bytes(SECRET_BYTES)
@@ -73,3 +76,12 @@ class Doorway:
     def _drop(self, caller: socket.socket) -> None:
         del self._callers[caller]
         caller.close()
+
+
+def _address_of(interface: str) -> str:
+    """The IPv4 address of a network interface, from Linux itself and not from a name service."""
+    names = [name for _, name in socket.if_nameindex()]
+    if interface not in names:
+        raise OSError(f'there is no network "{interface}", only {", ".join(names)}')
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        return socket.inet_ntoa(fcntl.ioctl(probe, _SIOCGIFADDR, interface.encode().ljust(256, b"\0"))[20:24])

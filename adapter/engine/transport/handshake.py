@@ -1,6 +1,6 @@
 """The two ends of one m2n, which find each other through an address file.
 
-The acceptor writes its port and a secret into the file, which only its user may read. The connector
+The acceptor writes its address and a secret into the file, which only its user may read. The connector
 shows the secret, the acceptor answers with a hash of it, and both add a fingerprint of their
 configuration. The connector reads the file anew for every attempt, so a stale one does no harm.
 """
@@ -10,6 +10,7 @@ import hashlib
 import os
 import socket
 import threading
+from ipaddress import IPv4Address
 from pathlib import Path
 
 from adapter.engine.transport.channel import LOOPBACK, NO_SIGNAL
@@ -22,13 +23,15 @@ type Meeting = tuple[socket.socket, bytes]
 """The connection to a partner, and the partner's fingerprint."""
 
 
-def accept(address_file: Path, port: int, fingerprint: bytes, stop: threading.Event) -> Meeting | None:
+def accept(
+    address_file: Path, interface: str | None, port: int, fingerprint: bytes, stop: threading.Event
+) -> Meeting | None:
     """Wait for the connector, or return None once `stop` is set."""
-    with contextlib.closing(Doorway(FINGERPRINT_BYTES, port)) as doorway:
+    with contextlib.closing(Doorway(FINGERPRINT_BYTES, port, interface)) as doorway:
         draft = address_file.with_suffix(".draft")
         draft.unlink(missing_ok=True)
         with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            file.write(f"{doorway.port} {doorway.secret.hex()}\n")
+            file.write(f"{doorway.port} {doorway.secret.hex()} {doorway.host}\n")
         draft.replace(address_file)
         try:
             while not stop.is_set():
@@ -42,15 +45,17 @@ def accept(address_file: Path, port: int, fingerprint: bytes, stop: threading.Ev
     return None
 
 
-def connect(address_file: Path, fingerprint: bytes, stop: threading.Event) -> Meeting | None:
+def connect(
+    address_file: Path, interface: str | None, fingerprint: bytes, stop: threading.Event
+) -> Meeting | None:
     """Wait for the acceptor, or return None once `stop` is set."""
     while not stop.is_set():
         if address := _read_address(address_file):
-            port, secret = address
+            port, secret, host = address
             proof, connection = _proof(secret), socket.socket()
             with contextlib.suppress(OSError):
                 connection.settimeout(1.0)
-                connection.connect((LOOPBACK, port))
+                connection.connect((LOOPBACK if interface is None else host, port))
                 connection.sendall(secret + fingerprint, NO_SIGNAL)
                 connection.settimeout(_PAUSE_S)
                 answer = b""
@@ -68,10 +73,10 @@ def connect(address_file: Path, fingerprint: bytes, stop: threading.Event) -> Me
     return None
 
 
-def _read_address(address_file: Path) -> tuple[int, bytes] | None:
+def _read_address(address_file: Path) -> tuple[int, bytes, str] | None:
     try:
-        port, secret = address_file.read_text().split()
-        return (int(port), bytes.fromhex(secret)) if 0 < int(port) < 65536 else None
+        port, secret, host = address_file.read_text().split()
+        return (int(port), bytes.fromhex(secret), str(IPv4Address(host))) if 0 < int(port) < 65536 else None
     except (FileNotFoundError, ValueError):
         return None
 

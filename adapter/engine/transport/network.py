@@ -1,6 +1,7 @@
 """All connections of one process. While it waits for one, it serves and watches all of them."""
 
 import logging
+import math
 import select
 import socket
 import time
@@ -31,10 +32,11 @@ class Network:
     """Sends and receives by peer name and topic, and turns a peer's failure into a `PartnerError`.
 
     `place` says how far this process is, as in "in window 3", for the messages about failures.
+    `timeout` limits each wait for a peer, in seconds.
     """
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, timeout: float | None = None) -> None:
+        self.name, self.timeout = name, timeout
         self.place = "before the first window"
         self._peers: dict[str, _Peer] = {}
         self._awaited: str | None = None
@@ -54,15 +56,19 @@ class Network:
     def flush(self) -> None:
         """Wait until the system has taken everything that was posted."""
         while self._has_unsent():
-            self.poll(None)
+            if not self.poll(self.timeout):
+                raise self._timed_out(next(n for n, peer in self._peers.items() if peer.channel.has_unsent))
 
     def receive(self, peer: str, topic: str) -> Message:
         """Wait for the peer's next message on a topic."""
         inbox = self._peers[peer].inbox[topic]
         start, probe_after, remind_after = time.monotonic(), _FIRST_PROBE_S, _FIRST_REMINDER_S
+        limit = self.timeout or math.inf
         while not inbox:
             self._require_running(peer)
             waited = time.monotonic() - start
+            if waited >= limit:
+                raise self._timed_out(peer)
             if waited >= probe_after:
                 self._probe(peer, [])
                 probe_after = 2 * waited
@@ -70,7 +76,7 @@ class Network:
                 _log.warning("%s has waited %.0f s for %s %s.", self.name, waited, peer, self.place)
                 remind_after = 3 * waited
             self._awaited = peer
-            self.poll(probe_after - waited)
+            self.poll(min(probe_after, remind_after, limit) - waited)
             self._awaited = None
         self._backlog -= inbox[0].footprint
         return inbox.popleft()
@@ -159,6 +165,12 @@ class Network:
                 f"Deadlock {self.place}: {self.name} waits for {circle}.\n"
                 "Make one of their serial schemes parallel, or swap its first and second participant."
             )
+
+    def _timed_out(self, peer: str) -> CouplingError:
+        return CouplingError(
+            f"{self.name} waited {self.timeout:g} s in vain for {peer} {self.place}.\n"
+            f"Look at the output of {peer}, or raise the time limit."
+        )
 
     def _require_running(self, name: str) -> None:
         if (place := self._peers[name].finalized_at) is not None:

@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -25,7 +26,14 @@ _FILES = (
     "fields",
     "logs",
 )
-_PATTERNS = ("probes-*.csv", "precice-*.log", "precice-run", "precice-profiling", "precice-exports")
+_PATTERNS = (
+    "probes-*.csv",
+    "precice-*.log",
+    "precice-run",
+    "precice-profiling",
+    *(f"*-*.*.{kind}" for kind in ("vtk", "vtu", "vtp", "pvtu", "pvtp", "csv", "series")),
+)
+_OUTPUTS = ".outputs"
 
 
 class Results:
@@ -39,7 +47,7 @@ class Results:
         self.archive: Path | None = None
         """Where this process moved the earlier results, if it did."""
 
-    def join(self, case: Case, *, first: bool = False) -> None:
+    def join(self, case: Case[Any], *, first: bool = False) -> None:
         """Take part in the run that uses the folder, or begin one. With `first`, only begin one."""
         self._check_names(case)
         settings = case.settings.model_dump(mode="json", warnings=False)
@@ -73,6 +81,12 @@ class Results:
             _lock(file, fcntl.LOCK_EX)
             yield
 
+    def path(self, name: str) -> Path:
+        """Where a file or folder of this run goes, which a later run will then move out of its way."""
+        with self.exclusively(), (self.folder / _OUTPUTS).open("a", encoding="utf-8") as outputs:
+            outputs.write(f"{name}\n")
+        return self.folder / name
+
     def summarise(self, participant: str, own: dict[str, Any], shared: dict[str, Any]) -> None:
         """Add a participant's entry, and entries about the whole run, to summary.json."""
         with self.exclusively():
@@ -81,12 +95,13 @@ class Results:
             summary["completed"] = all(summary["participants"].values())
             self._write(SUMMARY, summary)
 
-    def _begin(self, case: Case, settings: dict[str, Any]) -> None:
-        probes = {case.settings.output.probes_file, self._read(SETTINGS).get("output", {}).get("probes_file")}
+    def _begin(self, case: Case[Any], settings: dict[str, Any]) -> None:
+        outputs, own = self.folder / _OUTPUTS, _outputs(case)
+        listed = outputs.read_text(encoding="utf-8").split("\n") if outputs.exists() else []
         earlier = [
             path
             for path in self.folder.iterdir()
-            if path.name in (*_FILES, *probes) or any(map(path.match, _PATTERNS))
+            if path.name in (*_FILES, *listed, *own) or any(map(path.match, _PATTERNS))
         ]
         if earlier:
             number = 1
@@ -97,19 +112,29 @@ class Results:
                 path.rename(archive / path.name)
             self.archive = archive
         (self.folder / "logs").mkdir()
+        outputs.write_text("".join(f"{name}\n" for name in own), encoding="utf-8")
         if case.coupling:
-            config.copy_with(case.coupling.path, self.folder / COUPLING, max_time=case.settings.time.end)
+            config.copy_with(
+                case.coupling.path,
+                self.folder / COUPLING,
+                max_time=case.settings.time.end,
+                exchange_directory=".",
+            )
         self._write(SETTINGS, settings)
-        summary = {"format_version": FORMAT_VERSION, "completed": False, "end_ms": case.end}
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "completed": False,
+            "end": case.end if case.end < math.inf else None,
+        }
         self._write(SUMMARY, summary | {"participants": dict.fromkeys(case.participants)})
 
-    def _check_names(self, case: Case) -> None:
-        name = case.settings.output.probes_file
+    def _check_names(self, case: Case[Any]) -> None:
+        name = "probes.csv" if case.settings.program else case.settings.output.probes_file
         if name.lower() in _FILES or any(map(Path(name).match, _PATTERNS)):
             raise SettingError(
                 "output.probes_file", f"the results already have a {name}.\nChoose another name."
             )
-        if self.folder == case.source.path.parent.resolve():
+        if self.folder == case.folder:
             raise InputError(f"{self.folder}: this folder holds the case.\nGive the results their own --out.")
         for path in _paths(case.settings.model_dump(warnings=False)):
             if path.parent == self.folder:
@@ -132,6 +157,14 @@ def replace_text(path: Path, text: str) -> None:
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     partial.write_text(text, encoding="utf-8")
     partial.replace(path)
+
+
+def _outputs(case: Case[Any]) -> list[str]:
+    """The files and folders among the results that the case itself names."""
+    participants = case.coupling.participants.values() if case.coupling else ()
+    folders = [Path(export.directory).parts for participant in participants for export in participant.exports]
+    names = [parts[0] for parts in folders if parts]
+    return names if case.settings.program else [*names, case.settings.output.probes_file]
 
 
 def _lock(file: IO[str], operation: int) -> bool:

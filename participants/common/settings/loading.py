@@ -15,8 +15,10 @@ from pydantic_core import ErrorDetails
 
 from adapter.text import read_text
 from participants.common.errors import InputError
+from participants.common.scripts import load_script
 from participants.common.settings.base import Section, TypedText
 from participants.common.settings.case import Settings
+from participants.common.settings.run import RunSettings
 
 MAX_BYTES = 4_000_000
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\]=,]+)\]\]?\s*(#.*)?$")
@@ -30,6 +32,8 @@ class Source:
     path: Path
     text: str
     overrides: tuple[str, ...]
+    folder: Path
+    """The case's, as an absolute path."""
 
     def place(self, key: str) -> str:
         """`file:line` or `--set KEY=VALUE` for a dotted key, or for the nearest table that holds it."""
@@ -67,9 +71,12 @@ def _plain(key: str) -> str:
     return re.sub(r"""["'\s]""", "", key)
 
 
-def load_settings(path: Path, overrides: Sequence[str] = ()) -> tuple[Settings, Source]:
-    """Read a case.toml and apply `KEY=VALUE` overrides to it."""
-    source = Source(path, read_text(path, MAX_BYTES), tuple(overrides))
+def load_settings(path: Path, overrides: Sequence[str] = ()) -> tuple[Any, Source]:
+    """Read a case.toml and apply `KEY=VALUE` overrides to it.
+
+    The result is a muscle's `Settings`, or for a case with a `program` those of its settings.py.
+    """
+    source = Source(path, read_text(path, MAX_BYTES), tuple(overrides), path.parent.resolve())
     try:
         tables = tomllib.loads(source.text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -81,11 +88,28 @@ def load_settings(path: Path, overrides: Sequence[str] = ()) -> tuple[Settings, 
         ) from None
     for override in overrides:
         _apply(tables, override)
+    model: type[RunSettings] = Settings
+    if "program" in tables:
+        program = _validate(RunSettings, {"program": tables["program"]}, source).program
+        model = _settings_of(program.with_name("settings.py"))
+    return _validate(model, tables, source), source
+
+
+def _validate(model: type[RunSettings], tables: dict[str, Any], source: Source) -> Any:
     try:
-        return Settings.model_validate(tables, context={"folder": path.parent}), source
+        return model.model_validate(tables, context={"folder": source.path.parent})
     except ValidationError as error:
-        key, cause = _explain(error.errors(), tables)
+        key, cause = _explain(error.errors(), tables, known_keys(model))
         raise InputError(f"{source.place(key)}: {key}: {cause}") from None
+
+
+def _settings_of(path: Path) -> type[RunSettings]:
+    if not path.exists():
+        return RunSettings
+    model = getattr(load_script(path), "Settings", None)
+    if not (isinstance(model, type) and issubclass(model, RunSettings)):
+        raise InputError(f"{path}: it has no class Settings.\nDerive one from myocouple.program.RunSettings.")
+    return model
 
 
 def _apply(tables: dict[str, Any], override: str) -> None:
@@ -106,12 +130,14 @@ def _apply(tables: dict[str, Any], override: str) -> None:
     tables[last] = TypedText(value) if isinstance(value, str) else value
 
 
-def _explain(errors: list[ErrorDetails], tables: dict[str, Any]) -> tuple[str, str]:
+def _explain(
+    errors: list[ErrorDetails], tables: dict[str, Any], keys: dict[str, FieldInfo]
+) -> tuple[str, str]:
     """The dotted key of the first fault, and its cause and remedy."""
     unknown = [error for error in errors if error["type"] == "extra_forbidden"]
     key = _key_of((unknown or errors)[0], tables)
     if unknown:
-        return key, _unknown_key(key)
+        return key, _unknown_key(key, list(keys))
     # A key of several forms fails once for each. The form whose type matched tells the most.
     own = [error for error in errors if f"{_key_of(error, tables)}.".startswith(f"{key}.")]
     error = min(
@@ -128,7 +154,7 @@ def _explain(errors: list[ErrorDetails], tables: dict[str, Any]) -> tuple[str, s
     cause = re.sub(r"^\w+ should", "should", cause).replace("a valid ", "a ").replace(" after validation", "")
     cause = re.sub(r"a dictionary( or instance of \w+)?", "a table", cause).replace("a integer", "an integer")
     given = "" if error["type"].startswith("too_") else f", not {repr(error['input'])[:80]}"
-    return key, f"{cause}{given}.\nCorrect the value. {_meaning(key)}".strip()
+    return key, f"{cause}{given}.\nCorrect the value. {_meaning(keys.get(_without_indices(key)))}".strip()
 
 
 def _key_of(error: ErrorDetails, tables: Any) -> str:
@@ -166,13 +192,11 @@ def _without_indices(key: str) -> str:
     return re.sub(r"\.\d+\b", "", key)
 
 
-def _meaning(key: str) -> str:
-    field = known_keys().get(_without_indices(key))
+def _meaning(field: FieldInfo | None) -> str:
     return " ".join(field.description.split()) if field and field.description else ""
 
 
-def _unknown_key(key: str) -> str:
-    keys = list(known_keys())
+def _unknown_key(key: str, keys: list[str]) -> str:
     table, _, name = _without_indices(key).rpartition(".")
     siblings = {k.rpartition(".")[2]: k for k in keys if k.rpartition(".")[0] == table}
     close = [siblings[match] for match in difflib.get_close_matches(name.lower(), siblings, n=1)]

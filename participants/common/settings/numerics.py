@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from participants.common.settings.base import Count, Point, Positive, Section
+from participants.common.settings.run import EndSettings
 
 PetscOptions = dict[str, str | int | float | bool]
 _ITERATIVE = {"tolerance", "max_iterations", "initial_guess"}
@@ -16,13 +17,11 @@ _KEYS_OF_METHOD = {
 }
 
 
-class TimeSettings(Section):
+class TimeSettings(EndSettings):
     """The time step and the end."""
 
     step: Positive = 0.025
     """Longest step of the electrophysiology in ms. A coupling window is divided into equal steps."""
-    end: Positive | None = None
-    """End of the run in ms. A coupled case takes it from precice-config.xml unless it is set here."""
 
 
 class SolverSettings(Section):

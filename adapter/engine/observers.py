@@ -1,0 +1,103 @@
+"""Feeds a participant's watch-points, watch-integrals and exports with the values of its meshes."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from adapter.arrays import Floats, Indices
+from adapter.config.model import Configuration, Field, Participant
+from adapter.engine.coupler import Coupler
+from adapter.engine.exports import Exporter
+from adapter.engine.inbox import Inbox
+from adapter.engine.logs import TableLog
+from adapter.engine.meshes import Meshes
+from adapter.engine.outbox import Written
+from adapter.engine.status import Status
+from adapter.engine.watches import Watcher
+
+
+class Observers:
+    """Runs on rank 0, which holds the whole meshes. `rows` are each rank's vertices in them."""
+
+    def __init__(
+        self,
+        config: Configuration,
+        participant: Participant,
+        meshes: Meshes,
+        coupler: Coupler,
+        inboxes: Mapping[Field, Inbox],
+        rows: Mapping[str, Sequence[slice | Indices]],
+        open_log: Callable[[str], TableLog],
+    ) -> None:
+        self._config, self._participant = config, participant
+        self._meshes, self._coupler, self._inboxes = meshes, coupler, inboxes
+        self._received = {
+            e.field for s in config.schemes for e in s.exchanges if e.receiver == participant.name
+        }
+        self._written: Written = {}
+        self._advances = 0
+        self._watchers = [
+            Watcher(watch, meshes.geometries[watch.mesh], open_log) for watch in participant.watches
+        ]
+        self._exporters = []
+        for mesh in participant.meshes:
+            owners = np.zeros(len(meshes.geometries[mesh].vertices), np.int64)
+            for rank, own in enumerate(rows.get(mesh, ())):
+                owners[own] = rank
+            self._exporters += [
+                Exporter(export, mesh, participant.name, meshes.geometries[mesh], owners)
+                for export in participant.exports
+            ]
+
+    def start(self, written: Written) -> None:
+        """Record the initial state."""
+        self._written = written
+        for exporter in self._exporters:
+            if exporter.settings.every_n_windows > 0:
+                exporter.write("init", 0.0, self._latest(exporter.mesh))
+        self._watch(0.0)
+
+    def advance(self, status: Status, written: Written) -> None:
+        """Record what is due after a step."""
+        self._advances += 1
+        if not (status.window_complete or status.read_checkpoint):
+            return
+        self._written, window = written, self._coupler.completed_windows
+        for exporter in self._exporters:
+            every = exporter.settings.every_n_windows
+            if exporter.settings.every_iteration:
+                exporter.write(f"it{self._advances}", status.time, self._latest(exporter.mesh))
+            elif status.window_complete and every > 0 and window > 0 and window % every == 0:
+                exporter.write(f"dt{window}", status.time, self._latest(exporter.mesh))
+            if not status.ongoing:
+                exporter.write_series()
+        if status.window_complete:
+            self._watch(status.time)
+
+    def _watch(self, time: float) -> None:
+        for watcher in self._watchers:
+            fields = [Field(watcher.mesh, data) for data in self._config.meshes[watcher.mesh].data]
+            values = {field.data: self._values(field, time) for field in fields}
+            watcher.record(
+                time,
+                {f.data: self._meshes.zeros(f) if (v := values[f.data]) is None else v for f in fields},
+            )
+
+    def _latest(self, mesh: str) -> dict[str, Floats]:
+        values = {data: self._values(Field(mesh, data), np.inf) for data in self._config.meshes[mesh].data}
+        return {data: array for data, array in values.items() if array is not None}
+
+    def _values(self, field: Field, time: float) -> Floats | None:
+        """None for data that this participant neither reads, writes, maps nor receives."""
+        if field in self._inboxes:
+            return self._inboxes[field].waveform.at(time, self._inboxes[field].mapped)
+        if field in self._received:
+            return self._coupler.received(field).at(time)
+        writes = [access.field for access in self._participant.writes]
+        if field in writes:
+            return self._written.get(field, self._meshes.zeros(field))
+        for mapping in self._participant.mappings:
+            origin = Field(mapping.source, field.data)
+            if mapping.target == field.mesh and origin in writes:
+                return self._meshes.mapper(mapping)(self._written.get(origin, self._meshes.zeros(origin)))
+        return None

@@ -1,0 +1,30 @@
+"""What a case's own program imports. docs/programs.md describes it."""
+
+from typing import Any
+
+from participants.common.errors import InputError, SettingError, SolverError
+from participants.common.settings.base import Count, ExistingFile, NonNegative, Positive, Section
+from participants.common.settings.run import EndSettings, RunSettings
+
+__all__ = [
+    "Count",
+    "EndSettings",
+    "ExistingFile",
+    "InputError",
+    "NonNegative",
+    "Positive",
+    "RunSettings",
+    "Section",
+    "Session",  # noqa: F822  (loaded on demand)
+    "SettingError",
+    "SolverError",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """`Session` starts MPI, which the launcher must not do when it reads a settings.py."""
+    if name != "Session":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from participants.common.session import Session
+
+    return Session

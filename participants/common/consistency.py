@@ -1,0 +1,117 @@
+"""Whether a muscle's settings and its coupling fit each other."""
+
+import math
+
+from adapter import config
+from participants.common.case import (
+    ACTIVATION,
+    CURRENT,
+    DISPLACEMENT,
+    FAT,
+    MECHANICS,
+    MUSCLE,
+    POTENTIAL,
+    Case,
+)
+from participants.common.errors import SettingError
+
+_READS = {MUSCLE: {CURRENT, DISPLACEMENT}, FAT: {POTENTIAL, DISPLACEMENT}, MECHANICS: {ACTIVATION}}
+_WRITES = {MUSCLE: {POTENTIAL, ACTIVATION}, FAT: {CURRENT}, MECHANICS: {DISPLACEMENT}}
+
+
+def check_muscle_case(case: Case) -> None:
+    """Raise `SettingError` or `ConfigurationError` for the first misfit."""
+    if case.coupling:
+        _check_coupling(case, case.coupling)
+    _check_settings(case)
+
+
+def _check_coupling(case: Case, coupling: config.Configuration) -> None:
+    for name, participant in coupling.participants.items():
+        if name not in _READS:
+            raise coupling.error(
+                participant.line,
+                f'myocouple has no participant "{name}".',
+                f"Name the participants {MUSCLE}, {FAT} and {MECHANICS}.",
+            )
+        for accesses, known, verb in (
+            (participant.reads, _READS, "read"),
+            (participant.writes, _WRITES, "write"),
+        ):
+            for access in accesses:
+                if access.field.data not in known[name]:
+                    raise coupling.error(
+                        access.line,
+                        f'{name} cannot {verb} "{access.field.data}".',
+                        f"It can {verb}: {', '.join(sorted(known[name]))}.",
+                    )
+                mesh, kind = (
+                    coupling.meshes[access.field.mesh],
+                    "vector" if access.field.data == DISPLACEMENT else "scalar",
+                )
+                if mesh.dimensions != 3 or coupling.data[access.field.data].is_vector != (kind == "vector"):
+                    raise coupling.error(
+                        mesh.line,
+                        f"{access.field} is not a {kind} on a three-dimensional mesh.",
+                        f'Declare it by <data:{kind}>, and give the mesh dimensions="3".',
+                    )
+        _check_meshes(case, coupling, name)
+    needs = {FAT: [(MUSCLE, POTENTIAL), (FAT, POTENTIAL), (FAT, CURRENT), (MUSCLE, CURRENT)]}
+    needs[MECHANICS] = [(MUSCLE, ACTIVATION), (MECHANICS, ACTIVATION)]
+    if any(case.mesh_of(name, DISPLACEMENT) for name in {MUSCLE, FAT} & set(coupling.participants)):
+        needs[FAT] += [(MUSCLE, DISPLACEMENT), (FAT, DISPLACEMENT)]
+    for name, participant in coupling.participants.items():
+        for user, data in needs.get(name, []):
+            if user not in coupling.participants or case.mesh_of(user, data) is None:
+                verb = "read" if data in _READS[user] else "write"
+                raise coupling.error(
+                    participant.line,
+                    f'{name} needs {user} to {verb} "{data}".',
+                    f'Add <{verb}-data name="{data}" mesh="..." /> to the participant {user}.',
+                )
+
+
+def _check_meshes(case: Case, coupling: config.Configuration, name: str) -> None:
+    """Data that live on different points cannot share a mesh."""
+    groups = (
+        [{ACTIVATION}, {DISPLACEMENT}]
+        if name == MECHANICS
+        else [{POTENTIAL, CURRENT}, {ACTIVATION, DISPLACEMENT}]
+    )
+    first, second = ({case.mesh_of(name, data): data for data in group} for group in groups)
+    for mesh in first.keys() & second.keys():
+        if mesh is not None:
+            raise coupling.error(
+                coupling.meshes[mesh].line,
+                f'{name} has "{first[mesh]}" and "{second[mesh]}" at different points, so they cannot '
+                f'share "{mesh}".',
+                "Give each its own mesh.",
+            )
+
+
+def _check_settings(case: Case) -> None:
+    settings = case.settings
+    if math.isinf(case.end):
+        raise SettingError("time.end", "the run has no end.\nSet it, in ms.")
+    if FAT in case.participants and settings.fat.thickness == 0:
+        raise SettingError(
+            "fat.thickness",
+            f"there is no fat for the participant {FAT}.\n"
+            "Take that out of the XML file, or set coupling = false.",
+        )
+    if FAT not in case.participants and settings.fat.solver.model_fields_set:
+        raise SettingError("fat.solver", f"has no effect without the participant {FAT}.\nUse [solver].")
+    if "rebuild_interval" in settings.numerics.model_fields_set and not case.mesh_of(MUSCLE, DISPLACEMENT):
+        raise SettingError(
+            "numerics.rebuild_interval", f'has no effect unless {MUSCLE} reads "{DISPLACEMENT}".\nRemove it.'
+        )
+    names = ["time_ms"]
+    for index, probe in enumerate(settings.probes):
+        if probe.name in names:
+            raise SettingError(f"probes.{index}.name", f'"{probe.name}" is taken.\nGive each probe its own.')
+        if probe.unit is not None and probe.unit >= settings.units.count:
+            raise SettingError(
+                f"probes.{index}.unit",
+                f"there is no such unit.\nThey are numbered 0 to {settings.units.count - 1}.",
+            )
+        names.append(probe.name)

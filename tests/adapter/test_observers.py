@@ -113,6 +113,8 @@ def test_files_equal_those_of_precice(kind, workdir, monkeypatch):
                 np.loadtxt(p, skiprows=1, delimiter=";" if p.suffix == ".csv" else None)
                 for p in (ours, theirs)
             ]
+            if "convergence" in path.name:  # preCICE logs 0 for this kind of measure
+                tables = [table[:, :2] for table in tables]
             np.testing.assert_allclose(*tables, atol=1e-9, err_msg=str(path))
 
 

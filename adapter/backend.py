@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import adapter
 from adapter import environment
+from adapter.arrays import State
 from adapter.config import Configuration
 from adapter.config.advice import precice_obstacles
 from adapter.config.spelling import suggest
+from adapter.engine.resumable import Resumable
 from adapter.engine.transport.claim import Claim, links_of, meeting_folder
 from adapter.errors import ConfigurationError, CouplingError
 
@@ -39,9 +41,14 @@ class Backend:
         return str(self.module.get_version_information().decode().split(";")[0])
 
     def participant(
-        self, name: str, config: Configuration, comm: "MPI.Intracomm", timeout: float | None = None
+        self,
+        name: str,
+        config: Configuration,
+        comm: "MPI.Intracomm",
+        timeout: float | None = None,
+        saved: State | None = None,
     ) -> Any:
-        """The library's `Participant` on the ranks of `comm`. Collective."""
+        """The library's `Participant` on the ranks of `comm`. `saved` is the engine's state. Collective."""
         from mpi4py import MPI
 
         if len(set(comm.allgather(self.name))) > 1:
@@ -51,7 +58,7 @@ class Backend:
             )
         arguments = name, os.fspath(config.path), comm.rank, comm.size
         if self.name == "embedded":
-            return self.module.Participant(*arguments, comm, timeout=timeout)
+            return Resumable(name, config, comm, timeout, saved)
         if environment.time_limit(timeout):
             raise ConfigurationError(
                 "preCICE cannot limit the time that it waits.\n"

@@ -1,33 +1,87 @@
 """A participant on either backend, from its construction to its end."""
 
 import atexit
+import logging
 import os
 import sys
 import time
+from pathlib import Path
 from types import TracebackType
 from typing import Any
 
 from mpi4py import MPI
 
-from adapter.backend import choose_backend
+import adapter
+from adapter.arrays import State
+from adapter.backend import Backend, choose_backend
 from adapter.config import load
+from adapter.config.model import Saving
+from adapter.engine.solo import Solo, StandIn
+from adapter.errors import ConfigurationError
+from adapter.restart.keeper import Restart, Terms
+from adapter.restart.replay import Replay, remainder_of
+
+_log = logging.getLogger(__name__)
 
 
 class Link:
-    """As a context manager it gives the library's `Participant`, and ends it. Collective."""
+    """As a context manager it gives the library's `Participant`, and ends it. Collective.
+
+    `restart` is True for the latest save, or the time of one, or a `Restart` that the caller has made.
+    """
 
     def __init__(
         self,
         name: str,
         configuration: str | os.PathLike[str],
         comm: MPI.Intracomm,
-        backend: str | None = None,
+        backend: str | StandIn | None = None,
         timeout: float | None = None,
+        restart: bool | float | Restart = False,
     ) -> None:
         self._name, self._comm = name, comm
-        self.config = load(configuration)
-        self.backend = choose_backend(self.config, backend)
-        self.participant = self.backend.participant(name, self.config, comm, timeout)
+        self.config = config = load(configuration)
+        self.restart = restart if isinstance(restart, Restart) else self._own_restart(restart)
+        self.participant: Any
+        if isinstance(backend, StandIn):
+            self.backend = Backend("stand-in", adapter)
+            self.participant = Solo(name, config, comm, backend, self.restart.start)
+        else:
+            self.backend = choose_backend(config, backend)
+            self.participant = self._connect(timeout)
+        self.restart.keep_state("coupling", self)
+
+    def state(self) -> State:
+        engine = self.participant.state() if self.backend.name == "embedded" else None
+        return {"backend": self.backend.name, "engine": engine}
+
+    def _connect(self, timeout: float | None) -> Any:
+        config, restart, saved = self.config, self.restart, self.restart.saved("coupling")
+        if saved and saved["backend"] != self.backend.name:
+            raise ConfigurationError(
+                f'{restart.folder}: the run cannot restart, because its backend was "{saved["backend"]}" '
+                f"and is "
+                f'now "{self.backend.name}".\nChoose that backend, or start a new run.'
+            )
+        if self.backend.name == "embedded":
+            return self.backend.participant(
+                self._name, config, self._comm, timeout, saved["engine"] if saved else None
+            )
+        if restart.start:
+            config = remainder_of(config, restart, self._name, self._comm)
+        participant = self.backend.participant(self._name, config, self._comm, timeout)
+        return (
+            Replay(participant, config, self._name, restart) if restart.is_enabled or saved else participant
+        )
+
+    def _own_restart(self, wanted: bool | float) -> Restart:
+        """The saves lie beside the files by which the participants meet."""
+        folder = Path(self.config.connections[0].exchange_directory).resolve() / "restart"
+        terms = Terms.of(self.config, folder, self.config.saving or Saving(interval=0))
+        start = 0.0 if wanted is False else terms.saves.choose(None if wanted is True else wanted, terms.end)
+        if wanted is True and not start:
+            _log.warning("%s has no complete save, so the run starts from the beginning.", folder)
+        return Restart(self._name, self._comm, terms, start)
 
     def __enter__(self) -> Any:
         return self.participant
@@ -35,6 +89,8 @@ class Link:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
+        if error is None and self.config.saving and self.restart.is_enabled and not self.restart.was_offered:
+            _log.warning("%s never called save_if_due(), so the run cannot be restarted.", self._name)
         if error is not None and self._comm.size > 1:
             atexit.register(_abort_if_uncaught)
         if self.backend.name != "precice":

@@ -7,9 +7,12 @@ import sys
 import time
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from participants.common.saving import Resumption
 
 STARTED = time.time()
 
@@ -42,6 +45,16 @@ Timeout = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Give up a wait for a partner.", show_default="never")
 ]
 Name = Annotated[str, typer.Argument(metavar="PARTICIPANT", help="Its name in precice-config.xml.")]
+Restart = Annotated[bool, typer.Option("--restart", help="Continue the run from its latest save.")]
+RestartTime = Annotated[float | None, typer.Option(metavar="T", help="Continue from the save at this time.")]
+RestartFrom = Annotated[Path | None, typer.Option(metavar="DIR", help="Continue a copy of other results.")]
+ResultsFolder = Annotated[Path, typer.Argument(metavar="[DIR]", help="A run's results, or their case.")]
+
+
+def _resumption(restart: bool, time: float | None, source: Path | None) -> "Resumption | None":
+    from participants.common.saving import Resumption
+
+    return Resumption(time, source) if restart or time is not None or source else None
 
 
 @app.command()
@@ -52,14 +65,17 @@ def run(
     backend: BackendChoice = None,
     out: Out = None,
     timeout: Timeout = None,
+    restart: Restart = False,
+    restart_time: RestartTime = None,
+    restart_from: RestartFrom = None,
 ) -> None:
     """Start every participant of a case, show the progress, and stop them all if one fails."""
     from myocouple.launcher import launch
     from myocouple.request import Request
 
-    raise typer.Exit(
-        launch(Request(case, tuple(overrides or ()), backend, out, STARTED, timeout), ranks or [])
-    )
+    resumption = _resumption(restart, restart_time, restart_from)
+    request = Request(case, tuple(overrides or ()), backend, out, STARTED, timeout, resumption)
+    raise typer.Exit(launch(request, ranks or []))
 
 
 @app.command()
@@ -70,12 +86,17 @@ def participant(
     backend: BackendChoice = None,
     out: Out = None,
     timeout: Timeout = None,
+    restart: Restart = False,
+    restart_time: RestartTime = None,
+    restart_from: RestartFrom = None,
 ) -> None:
     """Run one participant of any case, alone or under mpiexec. Start its partners in any order."""
     from myocouple.participation import take_part
     from myocouple.request import Request
 
-    raise typer.Exit(take_part(name, Request(case, tuple(overrides or ()), backend, out, STARTED, timeout)))
+    resumption = _resumption(restart, restart_time, restart_from)
+    request = Request(case, tuple(overrides or ()), backend, out, STARTED, timeout, resumption)
+    raise typer.Exit(take_part(name, request))
 
 
 def _add_participant(command: str, name: str, summary: str) -> None:
@@ -93,6 +114,47 @@ def _add_participant(command: str, name: str, summary: str) -> None:
 _add_participant("electrophysiology", "Muscle", "the muscle's electrophysiology")
 _add_participant("fat-layer", "Fat", "the fat layer")
 _add_participant("mechanics", "Mechanics", "the mechanics")
+
+
+@app.command()
+def solo(
+    name: Name,
+    case: CaseFolder = Path(),
+    functions: Annotated[
+        Path | None,
+        typer.Option(
+            "--input", metavar="FILE.py", help="Functions data(x, t) to read.", show_default="zeros"
+        ),
+    ] = None,
+    window: Annotated[
+        float | None,
+        typer.Option(metavar="DT", help="The window.", show_default="the participant's shortest"),
+    ] = None,
+    overrides: Overrides = None,
+    out: Out = None,
+    restart_time: RestartTime = None,
+    restart_from: RestartFrom = None,
+) -> None:
+    """Test one participant against a stand-in for its partners, in a new numbered folder."""
+    from myocouple.participation import take_part
+    from myocouple.request import Request
+    from myocouple.solo import SoloTest
+
+    if restart_time is not None and restart_from is None:
+        raise typer.BadParameter("it needs --restart-from.", param_hint="--restart-time")
+    resumption = _resumption(False, restart_time, restart_from)
+    request = Request(case, tuple(overrides or ()), None, out, STARTED, None, resumption)
+    raise typer.Exit(take_part(name, request, SoloTest(functions, window)))
+
+
+@app.command()
+def convergence(folder: ResultsFolder = Path()) -> None:
+    """Plot the iterations and residuals of a run's coupling, as convergence.png."""
+    from myocouple.convergence import convergence_figure
+
+    folder = folder / "results" if (folder / "case.toml").exists() else folder
+    convergence_figure(folder).savefig(folder / "convergence.png", dpi=100)
+    print(f"The plot is {(folder / 'convergence.png').resolve()}")
 
 
 @app.command()
@@ -117,10 +179,12 @@ def main() -> None:
     gc.set_threshold(100_000)  # the default spends a tenth of the imports' time looking for cycles
     from adapter.errors import CouplingError
     from myocouple.programs import ERROR, FAILED
-    from participants.common.errors import SimulationError
+    from participants.common.errors import AlreadyCompleteError, SimulationError
 
     try:
         app(prog_name="myocouple")
+    except AlreadyCompleteError as notice:
+        print(notice)
     except (SimulationError, CouplingError) as error:
         print(f"{ERROR}{error}", file=sys.stderr)
         sys.exit(FAILED)

@@ -11,7 +11,15 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from myocouple.programs import ERROR, FAILED, INTERRUPTED, LAUNCHED_AT, PARTNER_FAILED, PROGRAMS, WARNING
+from myocouple.programs import (
+    ERROR,
+    FAILED,
+    INTERRUPTED,
+    LAUNCHED_AT,
+    PARTNER_FAILED,
+    WARNING,
+    participant_name,
+)
 from myocouple.request import Request
 from participants.common.case import Case
 from participants.common.errors import InputError
@@ -27,7 +35,7 @@ class _Job:
         self._leads = leads
         self.name, self.log_path = name, logs / f"{name}.log"
         self.message: list[str] = []
-        self._log, self._partial = self.log_path.open("wb", buffering=0), b""
+        self._log, self._partial = self.log_path.open("ab", buffering=0), b""
         self.process = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
@@ -70,13 +78,14 @@ def launch(request: Request, ranks: list[str]) -> int:
     case, results = request.load()
     commands = {name: _command(name, count, request) for name, count in _rank_counts(ranks, case).items()}
     try:
-        results.join(case, first=True)
+        results.join(case, request.resumption, first=True)
     except InputError as error:
         raise InputError(case.describe(error)) from None
-    if results.archive:
-        print(f"The earlier results are now in {results.archive}")
+    for notice in results.notices:
+        print(notice)
+    start = f" from {results.start:g}" if results.start else ""
     end = f" to {case.end:g}{case.time_unit}" if case.end < math.inf else ""
-    print(f"Running {', '.join(commands)}{end}. A first run may compile for a minute.", flush=True)
+    print(f"Running {', '.join(commands)}{start}{end}. A first run may compile for a minute.", flush=True)
 
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
@@ -102,18 +111,15 @@ def launch(request: Request, ranks: list[str]) -> int:
 
 def _rank_counts(ranks: list[str], case: Case) -> dict[str, int]:
     counts = dict.fromkeys(case.participants, 1)
-    names = {name.lower(): name for name in counts} | {
-        p.command: n for n, p in PROGRAMS.items() if n in counts
-    }
     for option in ranks:
         name, _, count = option.partition("=")
-        if name.lower() not in names:
+        if (known := participant_name(name, counts)) is None:
             raise InputError(
                 f'--ranks {option}: the case has no participant "{name}".\nIt has {", ".join(counts)}.'
             )
         if not count.isdecimal() or int(count) < 1:
             raise InputError(f"--ranks {option}: expected a number of ranks.\nWrite, for example, {name}=2.")
-        counts[names[name.lower()]] = int(count)
+        counts[known] = int(count)
     return counts
 
 

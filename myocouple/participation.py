@@ -9,14 +9,28 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
 
+from adapter.config.model import Saving
 from adapter.errors import CouplingError, PartnerError
-from myocouple.programs import ERROR, FAILED, INTERRUPTED, LAUNCHED_AT, PARTNER_FAILED, PROGRAMS, WARNING
+from adapter.restart.keeper import Restart, Terms
+from myocouple.programs import (
+    ERROR,
+    FAILED,
+    INTERRUPTED,
+    LAUNCHED_AT,
+    PARTNER_FAILED,
+    PROGRAMS,
+    WARNING,
+    participant_name,
+)
 from myocouple.request import Request
+from myocouple.solo import SoloTest
 from participants.common.case import Case
-from participants.common.errors import InputError, SimulationError, SolverError
-from participants.common.output.results import Results
+from participants.common.errors import AlreadyCompleteError, InputError, SimulationError, SolverError
+from participants.common.output.results import Results, unused
+from participants.common.saving import restart_terms
 from participants.common.scripts import blame, load_script
 
 if TYPE_CHECKING:
@@ -30,7 +44,7 @@ _PATIENCE = 1.5
 """Seconds that a failed rank waits to learn whether the others failed with it."""
 
 
-def take_part(name: str, request: Request) -> int:
+def take_part(name: str, request: Request, solo: SoloTest | None = None) -> int:
     """Run the participant to its end, and return the exit code."""
     try:
         from mpi4py import MPI
@@ -47,10 +61,18 @@ def take_part(name: str, request: Request) -> int:
     _log_to(logging.StreamHandler(sys.stdout), comm.rank)
     try:
         case, results = request.load()
-        _join(name, case, results, comm, own_log=not launched)
-        options = {"backend": request.backend, "timeout": request.timeout}
-        session = Session(name, case, results, comm, options, float(launched or request.started))
+        name = _participant_of(case, name)
+        backend = solo.stand_in(name, case) if solo else request.backend
+        if solo:
+            folder = _on_root(comm, case, lambda: unused(results.folder, f"solo-{name}-"))
+            results = Results(folder, only=name)
+        restart = _join(name, case, results, request, comm, own_log=not launched, saves=not solo)
+        options = {"backend": backend, "timeout": request.timeout, "restart": restart}
+        session = Session(name, case, results, comm, restart, options, float(launched or request.started))
         _program(name, case)(session)
+    except AlreadyCompleteError as notice:
+        log.info("%s", notice)
+        return 0
     except (Exception, KeyboardInterrupt) as error:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -68,27 +90,50 @@ def _program(name: str, case: Case[Any]) -> Callable[["Session"], None]:
     return importlib.import_module(PROGRAMS[name].module).run
 
 
-def _join(name: str, case: Case, results: Results, comm: "MPI.Intracomm", own_log: bool) -> None:
-    if name not in case.participants:
+def _participant_of(case: Case[Any], word: str) -> str:
+    if (name := participant_name(word, case.participants)) is None:
         raise InputError(
             f"{case.coupling.path if case.coupling else case.source.path}: this case has no participant "
-            f"{name}.\n"
+            f"{word}.\n"
             f"It has {', '.join(case.participants)}."
         )
-    failure = None
+    return name
+
+
+def _on_root[T](comm: "MPI.Intracomm", case: Case[Any], work: Callable[[], T]) -> T:
+    """Do something on rank 0, and give all ranks its result or its error."""
+    outcome: Any = None
     if comm.rank == 0:
         try:
-            results.join(case)
-        except InputError as error:
-            failure = case.describe(error)
-    if failure := comm.bcast(failure):
-        raise InputError(failure)
-    if results.archive:
-        log.info("The earlier results are now in %s", results.archive)
+            outcome = work()
+        except (SimulationError, CouplingError, OSError) as error:
+            outcome = InputError(case.describe(error)) if isinstance(error, InputError) else error
+    if isinstance(outcome := comm.bcast(outcome), Exception):
+        raise outcome
+    return cast(T, outcome)
+
+
+def _join(
+    name: str,
+    case: Case,
+    results: Results,
+    request: Request,
+    comm: "MPI.Intracomm",
+    own_log: bool,
+    saves: bool,
+) -> Restart:
+    def join() -> tuple[Terms, float]:
+        results.join(case, request.resumption)
+        return restart_terms(case, results.folder), results.start
+
+    terms, start = _on_root(comm, case, join)
+    for notice in results.notices:
+        log.info("%s", notice)
     if own_log and comm.rank == 0:
         _log_to(logging.FileHandler(results.folder / "logs" / f"{name}.log", encoding="utf-8"), 0)
     # Both coupling libraries write their logs to, and find each other in, the working directory.
     os.chdir(results.folder)
+    return Restart(name, comm, terms if saves else replace(terms, saving=Saving(interval=0)), start)
 
 
 class _Plain(logging.Formatter):

@@ -5,6 +5,8 @@ from typing import Any
 from participants.common.errors import InputError, SettingError, SolverError
 from participants.common.settings.base import Count, ExistingFile, NonNegative, Positive, Section
 from participants.common.settings.run import EndSettings, RunSettings
+from participants.common.stepping import equal_steps
+from participants.common.tables import TableWriter
 
 __all__ = [
     "Count",
@@ -18,6 +20,8 @@ __all__ = [
     "Session",  # noqa: F822  (loaded on demand)
     "SettingError",
     "SolverError",
+    "TableWriter",
+    "equal_steps",
 ]
 
 

@@ -1,5 +1,6 @@
 """The three participants as programs, and how they end."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from participants.common.case import FAT, MECHANICS, MUSCLE
@@ -29,3 +30,9 @@ PROGRAMS = {
         Program(MECHANICS, "mechanics", "participants.mechanics.participant"),
     )
 }
+
+
+def participant_name(word: str, names: Collection[str]) -> str | None:
+    """Which of the XML's names the user means: in any letter case, or by a participant's command."""
+    known = {program.command: name for name, program in PROGRAMS.items() if name in names}
+    return word if word in names else (known | {name.lower(): name for name in names}).get(word.lower())

@@ -8,6 +8,7 @@ from participants.common.case import Case, load_case
 from participants.common.consistency import check_muscle_case
 from participants.common.errors import InputError, SettingError
 from participants.common.output.results import Results
+from participants.common.saving import Resumption
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Request:
     started: float
     """When the command began: seconds since the epoch."""
     timeout: float | None = None
+    resumption: Resumption | None = None
 
     def load(self) -> tuple[Case[Any], Results]:
         """The checked case, and the folder of its results."""
@@ -34,8 +36,9 @@ class Request:
         return case, Results(self.out or case.source.path.parent / "results")
 
     def arguments(self, participant: str) -> list[str]:
-        """The same request as the arguments of `myocouple participant`."""
+        """The same request as the arguments of `myocouple participant`, which joins a run that has begun."""
         options = [f"--set={override}" for override in self.overrides]
         given = {"backend": self.backend, "out": self.out, "timeout": self.timeout}
         options += [f"--{name}={value}" for name, value in given.items() if value is not None]
+        options += ["--restart"] if self.resumption else []
         return [*options, "--", participant, str(self.folder)]

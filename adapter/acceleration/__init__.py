@@ -1,5 +1,7 @@
 """Methods that speed up the fixed-point iteration of an implicit scheme. They work on plain vectors."""
 
+from collections.abc import Callable
+
 from adapter.acceleration.aitken import Aitken
 from adapter.acceleration.constant import ConstantRelaxation
 from adapter.acceleration.protocol import Accelerator, Iterate
@@ -15,7 +17,15 @@ def build_accelerator(settings: Acceleration) -> Accelerator:
     if settings.method == "aitken":
         return Aitken(settings)
     # These import SciPy, which is slow.
+    from adapter.acceleration.ibqn import Ibqn
     from adapter.acceleration.iqn_ils import IqnIls
     from adapter.acceleration.iqn_imvj import IqnImvj
+    from adapter.acceleration.iqni import Iqni
 
-    return IqnIls(settings) if settings.method == "IQN-ILS" else IqnImvj(settings)
+    methods: dict[str, Callable[[Acceleration], Accelerator]] = {
+        "IQN-ILS": IqnIls,
+        "IQN-IMVJ": IqnImvj,
+        "IQNI": Iqni,
+        "IBQN": Ibqn,
+    }
+    return methods[settings.method](settings)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from adapter.acceleration.preconditioner import FieldWeights
 from adapter.acceleration.protocol import Iterate
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 from adapter.config.model import Acceleration
 
 
@@ -40,3 +40,10 @@ class Aitken:
         self._previous = None
         self._weights.complete_window(iterate)
         return {}
+
+    def state(self) -> State:
+        return {"factor": float(self._factor), "weights": self._weights.state()}
+
+    def restore(self, state: State) -> None:
+        self._factor = state["factor"]
+        self._weights.restore(state["weights"])

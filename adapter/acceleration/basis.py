@@ -20,6 +20,13 @@ class OrthonormalBasis:
         self._store = np.empty((0, length))
         self._count = 0
 
+    @classmethod
+    def of(cls, rows: Floats) -> "OrthonormalBasis":
+        """The basis with these rows, which must be orthonormal."""
+        basis = cls(rows.shape[1])
+        basis._store, basis._count = rows.copy(), len(rows)
+        return basis
+
     def __len__(self) -> int:
         return self._count
 

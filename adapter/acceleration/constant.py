@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from adapter.acceleration.protocol import Iterate
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 
 
 @dataclass(frozen=True)
@@ -19,3 +19,9 @@ class ConstantRelaxation:
     def complete_window(self, iterate: Iterate) -> dict[str, int]:
         """There is nothing to learn."""
         return {}
+
+    def state(self) -> State:
+        return {}
+
+    def restore(self, state: State) -> None:
+        """There is nothing to take over."""

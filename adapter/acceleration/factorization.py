@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import qr, qr_delete, qr_insert, solve_triangular
 
 from adapter.acceleration.basis import OrthonormalBasis
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 
 _SPARE_DIRECTIONS = 16
 
@@ -98,6 +98,36 @@ class UpdatedQR:
         count = len(self)
         small = solve_triangular(self._r[:count], self._q[:, :count].T, check_finite=False)
         return self._expand(small * self._row_weights())
+
+    def orthonormal(self) -> Floats:
+        """The transpose (columns, rows) of U Q, which spans the weighted columns."""
+        return self._expand(self._q[:, : len(self)].T)
+
+    def solve_with_remainder(self, vector: Floats) -> tuple[Floats, Floats]:
+        """`solve` for a single block, and the part of the vector that is orthogonal to all columns."""
+        (basis,), count = self._bases, len(self)
+        if count == 0:
+            return np.empty(0), vector
+        projection = (basis.rows @ vector) @ self._q[:, :count]
+        remainder = vector - (self._q[:, :count] @ projection) @ basis.rows
+        return solve_triangular(self._r[:count], projection, check_finite=False), remainder
+
+    def state(self) -> State:
+        return {
+            "bases": [basis.rows for basis in self._bases],
+            "weights": self._weights,
+            "block_of_row": self._block_of_row,
+            "columns": self._columns,
+            "q": self._q,
+            "r": self._r,
+            "updates": self._updates,
+        }
+
+    def restore(self, state: State) -> None:
+        self._bases = [OrthonormalBasis.of(rows) for rows in state["bases"]]
+        self._weights, self._block_of_row = state["weights"], state["block_of_row"]
+        self._columns, self._updates = list(state["columns"]), state["updates"]
+        self._q, self._r = state["q"].copy("K"), state["r"].copy("K")
 
     def _row_weights(self) -> Floats:
         return self._weights[self._block_of_row]

@@ -3,15 +3,10 @@
 from collections.abc import Callable
 
 from adapter.acceleration.preconditioner import FieldWeights
-from adapter.acceleration.protocol import Iterate
-from adapter.acceleration.secants import Secants
-from adapter.arrays import Floats
+from adapter.acceleration.protocol import Iterate, square
+from adapter.acceleration.secants import SMALLEST_SQUARE, Secants
+from adapter.arrays import Floats, State
 from adapter.config.model import Acceleration
-
-# The squares of a column must not underflow.
-_SMALLEST_SQUARE = 1e-280
-# A step this much shorter than the residual only repeats the iterate.
-_STALLED = 1e-12
 
 
 class SecantHistory:
@@ -31,8 +26,7 @@ class SecantHistory:
     def next_guess(self, iterate: Iterate, correction: Callable[[Floats, list[Floats]], Floats]) -> Floats:
         """x~ + correction(c, r), for the residuals r and the c (secants,) that minimises |P (V c + r)|.
 
-        The iterate is relaxed instead at the very start, and where the step would return to x: a
-        singular model would do that for ever, and learn nothing.
+        The iterate is relaxed instead at the very start, and where the step would return to x.
         """
         starts = self._previous is None and (self.options.enforce_relaxation or not self._has_iterated)
         residuals = self.record(iterate)
@@ -40,8 +34,7 @@ class SecantHistory:
             self.weights.update(iterate, residuals)
             self.filter()
             guess = iterate.result + correction(-self.secants.inputs.solve(residuals), residuals)
-            steps = [guess[part] - iterate.guess[part] for part in iterate.primary]
-            if not _square(steps) < _STALLED**2 * _square(residuals):
+            if not iterate.is_repeated_by(guess):
                 return guess
         return iterate.relaxed(self._relaxation)
 
@@ -51,7 +44,7 @@ class SecantHistory:
         if self._previous is not None:
             self._has_iterated = True
             changes = [new - old for new, old in zip(residuals, self._previous[0], strict=True)]
-            if _square(changes) > _SMALLEST_SQUARE:
+            if square(changes) > SMALLEST_SQUARE:
                 self._add(changes, iterate.result - self._previous[1])
         elif not self._has_iterated:
             self.secants = Secants([len(residual) for residual in residuals], len(iterate.result))
@@ -66,8 +59,7 @@ class SecantHistory:
         """Drop the secants that are too old, after the last iterate was recorded. Returns log columns."""
         # Without reuse, the last secants still serve until the next window has one of its own.
         kept = self.options.reused_windows or int(not self.options.enforce_relaxation)
-        recent = set(sorted(set(self.secants.windows), reverse=True)[:kept])
-        self._dropped += self.secants.truncate(sum(window in recent for window in self.secants.windows))
+        self._dropped += self.secants.keep_windows(kept)
         self.weights.complete_window(iterate)
         columns = {
             "QNColumns": len(self.secants),
@@ -79,13 +71,18 @@ class SecantHistory:
         self._filtered = self._dropped = 0
         return columns
 
+    def state(self) -> State:
+        parts: State = {"weights": self.weights.state(), "secants": self.secants.state()}
+        return parts | {"window": self.window, "has_iterated": self._has_iterated}
+
+    def restore(self, state: State) -> None:
+        self.weights.restore(state["weights"])
+        self.secants.restore(state["secants"])
+        self.window, self._has_iterated = state["window"], state["has_iterated"]
+
     def _add(self, residual_changes: list[Floats], result_change: Floats) -> None:
         room = min(self.options.max_columns - 1, sum(len(change) for change in residual_changes))
         if self.options.reused_windows == 0:
             room = min(room, self.secants.windows.count(self.window))
         self._dropped += self.secants.truncate(room)
         self.secants.add(residual_changes, result_change, self.window)
-
-
-def _square(blocks: list[Floats]) -> float:
-    return sum(float(block @ block) for block in blocks)

@@ -2,7 +2,7 @@
 
 from adapter.acceleration.history import SecantHistory
 from adapter.acceleration.protocol import Iterate
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 from adapter.config.model import Acceleration
 
 
@@ -20,3 +20,9 @@ class IqnIls:
         """Keep the last secant, and drop those of old windows."""
         self._history.record(iterate)
         return self._history.complete_window(iterate)
+
+    def state(self) -> State:
+        return self._history.state()
+
+    def restore(self, state: State) -> None:
+        self._history.restore(state)

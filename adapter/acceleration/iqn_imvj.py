@@ -7,7 +7,7 @@ import numpy as np
 from adapter.acceleration.history import SecantHistory
 from adapter.acceleration.protocol import Iterate
 from adapter.acceleration.secants import Secants
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 from adapter.config.model import Acceleration
 
 _ROUND_OFF = 1e-15
@@ -42,6 +42,14 @@ class IqnImvj:
             if len(self._factors) > self._restart.chunk_size:
                 self._factors = self._restarted(iterate)
         return history.complete_window(iterate)
+
+    def state(self) -> State:
+        return {"history": self._history.state(), "factors": self._factors, "recent": list(self._recent)}
+
+    def restore(self, state: State) -> None:
+        self._history.restore(state["history"])
+        self._factors = [(left, right) for left, right in state["factors"]]
+        self._recent.extend((inputs, outputs) for inputs, outputs in state["recent"])
 
     def _correction(self, coefficients: Floats, residuals: list[Floats]) -> Floats:
         secants = self._history.secants

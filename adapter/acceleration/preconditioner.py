@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from adapter.acceleration.protocol import Iterate
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 from adapter.config.model import Preconditioner
 
 _NEGLIGIBLE = 1e-14
@@ -46,6 +46,12 @@ class FieldWeights:
             self._invert(_norms([iterate.result[part] for part in iterate.primary]))
         self._sums = np.zeros_like(self._sums)
         self._windows += 1
+
+    def state(self) -> State:
+        return {"values": self.values, "windows": self._windows, "used": self._used}
+
+    def restore(self, state: State) -> None:
+        self.values, self._windows, self._used = state["values"], state["windows"], state["used"]
 
     def _invert(self, sizes: Floats) -> None:
         if not 0 < self._settings.freeze_after <= self._windows:

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
+
+_STALLED = 1e-12
+"""A step this much shorter than the residual only repeats the iterate."""
+
+
+def square(blocks: list[Floats]) -> float:
+    """The squared length of a vector in blocks."""
+    return sum(float(block @ block) for block in blocks)
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,11 @@ class Iterate:
         """x~ - x of each primary field."""
         return [self.result[part] - self.guess[part] for part in self.primary]
 
+    def is_repeated_by(self, guess: Floats) -> bool:
+        """Whether a next guess stays where this one was. A singular model would do that for ever."""
+        steps = [guess[part] - self.guess[part] for part in self.primary]
+        return square(steps) < _STALLED**2 * square(self.residuals())
+
     def relaxed(self, factor: float) -> Floats:
         """The guess, moved that fraction of the way to the result."""
         return factor * self.result + (1 - factor) * self.guess
@@ -36,4 +49,12 @@ class Accelerator(Protocol):
 
     def complete_window(self, iterate: Iterate) -> dict[str, int]:
         """Learn from the accepted iterate. Returns the method's columns of the iterations log."""
+        ...
+
+    def state(self) -> State:
+        """What the method has learnt, between two windows."""
+        ...
+
+    def restore(self, state: State) -> None:
+        """Take over the state of a method with the same settings."""
         ...

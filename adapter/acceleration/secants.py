@@ -6,11 +6,13 @@ import numpy as np
 
 from adapter.acceleration.basis import with_room
 from adapter.acceleration.factorization import UpdatedQR
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 from adapter.config.model import Filter
 
 # Below this share of its length, what a column adds is round-off, whatever the filter's limit.
 _ROUND_OFF = 1e-14
+SMALLEST_SQUARE = 1e-280
+"""A change whose squares add up to less is no secant: they would underflow."""
 
 
 class Secants:
@@ -50,6 +52,11 @@ class Secants:
             self.delete(len(self) - 1)
         return surplus
 
+    def keep_windows(self, count: int) -> int:
+        """Keep the pairs of the latest windows that have any, and return how many pairs went."""
+        recent = set(sorted(set(self.windows), reverse=True)[:count])
+        return self.truncate(sum(window in recent for window in self.windows))
+
     def filter(self, settings: Filter, weights: Floats) -> int:
         """Weight the input's blocks, and delete pairs that newer ones nearly span. Returns how many."""
         self.inputs.set_weights(weights)
@@ -59,14 +66,15 @@ class Secants:
             limits: Floats | float
             if settings.kind == "QR1":
                 limits = settings.limit * float(np.linalg.norm(norms))
-            elif settings.kind == "QR1-absolute":
+            elif settings.kind in ("QR1-absolute", "smallest-first"):
                 limits = settings.limit / weights[0]
             else:
                 limits = settings.limit * norms
-            weak = np.flatnonzero(self.inputs.remainders() < np.maximum(limits, _ROUND_OFF * norms))
+            remainders = self.inputs.remainders()
+            weak = np.flatnonzero(remainders < np.maximum(limits, _ROUND_OFF * norms))
             if len(weak) == 0:
                 break
-            self.delete(int(weak[0]))
+            self.delete(int(weak[remainders[weak].argmin() if settings.kind == "smallest-first" else 0]))
         return before - len(self)
 
     def output_change(self, coefficients: Floats) -> Floats:
@@ -78,3 +86,13 @@ class Secants:
     def output_changes(self) -> Floats:
         """A copy of the transpose of W: (pairs, output length)."""
         return self._store[self._slots]
+
+    def state(self) -> State:
+        used = self._store[: max(self._slots, default=-1) + 1]
+        return {"inputs": self.inputs.state(), "windows": self.windows, "store": used, "slots": self._slots}
+
+    def restore(self, state: State) -> None:
+        """Take over another's pairs, and with them its lengths."""
+        self.inputs.restore(state["inputs"])
+        self.windows, self._slots = list(state["windows"]), list(state["slots"])
+        self._store = state["store"].copy()

@@ -10,6 +10,7 @@ from pathlib import Path
 from adapter.config.document import Element, read_document
 from adapter.config.validation import validate
 from adapter.errors import ConfigurationError
+from adapter.files import replacing
 
 _ATTRIBUTE = re.compile(rb"""\s+([^\s=]+)\s*=\s*("[^"]*"|'[^']*')""")
 _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
@@ -26,11 +27,13 @@ def copy_with(
     *,
     max_time: float | None = None,
     exchange_directory: str | None = None,
+    initialize: bool = False,
 ) -> None:
     """Copy a configuration, as UTF-8, keeping its comments and line numbers.
 
     With `max_time` every scheme ends at that time, whatever limits it had. With `exchange_directory`
-    every m2n uses that directory. The target is replaced in one step, so several processes may write it.
+    every m2n uses that directory. With `initialize` every exchange has initial data. The target is replaced
+    in one step, so several processes may write it.
     """
     if max_time is not None and not 0 < max_time < math.inf:
         raise ConfigurationError(f"{source}: the end time {max_time} is not valid.\nGive a positive number.")
@@ -43,6 +46,9 @@ def copy_with(
             edits.extend(_end_at(text, element, float(max_time)))
         if exchange_directory is not None and element.tag.startswith("m2n:"):
             edits.append(_set_attribute(text, element, "exchange-directory", exchange_directory))
+        if initialize:
+            exchanges = [child for child in element.children if child.tag == "exchange"]
+            edits += [_set_attribute(text, exchange, "initialize", "true") for exchange in exchanges]
     for start, stop, new in sorted(edits, reverse=True):
         text = text[:start] + new.encode() + b"\n" * text.count(b"\n", start, stop) + text[stop:]
     _write(Path(target), _DECLARED_ENCODING.sub(rb"\1UTF-8", text))
@@ -77,11 +83,10 @@ def _set_attribute(text: bytes, element: Element, name: str, value: str) -> _Edi
 
 
 def _write(target: Path, content: bytes) -> None:
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content)
-        draft.replace(target)
+        with replacing(target) as file:
+            file.write(content)
     except OSError as error:
         raise ConfigurationError(
             f"{target}: the file cannot be written ({error.strerror}).\nChoose a writable folder."

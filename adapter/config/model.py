@@ -160,7 +160,7 @@ class Exchange:
 
 @dataclass(frozen=True)
 class Measure:
-    """A convergence measure. `kind` is the tag without "-convergence-measure"."""
+    """A convergence measure. `kind` is the tag without "-convergence-measure" or "criterion:"."""
 
     kind: str
     field: Field
@@ -169,6 +169,16 @@ class Measure:
     suffices: bool
     strict: bool
     line: int
+    order: float = 2.0
+    """Of the norm."""
+
+
+@dataclass(frozen=True)
+class Combination:
+    """The "and" or the "or" of measures, of iteration limits and of further combinations."""
+
+    kind: str
+    terms: tuple["Combination | Measure | int", ...]
 
 
 @dataclass(frozen=True)
@@ -221,8 +231,21 @@ class QuasiNewton:
 
 
 @dataclass(frozen=True)
+class JacobianModel:
+    """How IQNI or IBQN approximates a Jacobian. `kind` is the tag without its prefix."""
+
+    kind: str
+    reused_windows: int
+    min_significant: float
+    line: int
+
+
+@dataclass(frozen=True)
 class Acceleration:
-    """An acceleration. `method` is the tag without its prefix; `relaxation` the (initial) factor."""
+    """An acceleration. `method` is the tag without its prefix; `relaxation` the (initial) factor.
+
+    IQNI has one of the `models`, and IBQN one for the first and one for the second participant.
+    """
 
     method: str
     relaxation: float
@@ -230,6 +253,15 @@ class Acceleration:
     preconditioner: Preconditioner
     quasi_newton: QuasiNewton | None
     line: int
+    models: tuple[JacobianModel, ...] = ()
+
+
+@dataclass(frozen=True)
+class Record:
+    """The file of all iterates. It is rewritten every so many windows."""
+
+    every_n_windows: int
+    every_iteration: bool
 
 
 @dataclass(frozen=True)
@@ -251,6 +283,10 @@ class Scheme:
     measures: tuple[Measure, ...]
     acceleration: Acceleration | None
     line: int
+    criterion: Combination | None = None
+    """If it is given, it holds all the `measures` and decides alone."""
+    predictor: str | None = None
+    record: Record | None = None
 
     @property
     def is_implicit(self) -> bool:
@@ -268,12 +304,28 @@ class Scheme:
         return self.participants[-1]
 
     @property
+    def iterated_fields(self) -> list[Field]:
+        """Those that are predicted and accelerated: what the controller sends, and in parallel receives."""
+        sent = [e.field for e in self.exchanges if e.sender == self.controller]
+        received = [e.field for e in self.exchanges if e.receiver == self.controller]
+        return list(dict.fromkeys(sent if self.is_serial else sent + received))
+
+    @property
     def end_time(self) -> float:
         """When the scheme ends; infinite if only a number of windows of unknown size is set."""
         end = math.inf if self.max_time is None else self.max_time
         if self.window_size is not None and self.max_time_windows is not None:
             return min(end, self.window_size * self.max_time_windows)
         return end
+
+
+@dataclass(frozen=True)
+class Saving:
+    """When a run is saved for a restart: by wall time without an `interval`, and never with 0."""
+
+    interval: float | None = None
+    keep: str = "last"
+    line: int = 0
 
 
 @dataclass(frozen=True)
@@ -290,7 +342,8 @@ class Configuration:
     """A whole file. Dictionaries are keyed by name, and everything is in file order.
 
     `digest` is equal for files that differ only in layout, comments, logging and exchange directories.
-    `needs_precice` and `needs_embedded` hold what the other backend would refuse.
+    `needs_precice` and `needs_embedded` hold what the other backend would refuse. `essentials` holds the
+    settings that a restart may not change, by a readable name.
     """
 
     path: Path
@@ -303,6 +356,8 @@ class Configuration:
     digest: str
     needs_precice: tuple[Note, ...]
     needs_embedded: tuple[Note, ...]
+    saving: Saving | None
+    essentials: dict[str, str]
 
     def require_backend(self, backend: str) -> None:
         """Raise `ConfigurationError` unless "embedded" or "precice" can run this."""

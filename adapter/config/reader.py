@@ -6,6 +6,7 @@ import json
 from adapter.config import model
 from adapter.config.backends import is_just_in_time, needs_embedded, needs_precice
 from adapter.config.document import Element
+from adapter.config.essentials import essentials
 from adapter.config.names import Names, by_name
 from adapter.config.scheme_reader import read_scheme
 from adapter.config.validation import Node, validate
@@ -29,6 +30,10 @@ def read_configuration(element: Element) -> model.Configuration:
         digest=hashlib.sha256(json.dumps(_content(root)).encode()).hexdigest(),
         needs_precice=tuple(needs_precice(root)),
         needs_embedded=tuple(needs_embedded(root)),
+        saving=model.Saving(tag["interval"], tag["keep"], tag.line)
+        if (tag := root.optional("restart"))
+        else None,
+        essentials=essentials(root),
     )
 
 

@@ -199,6 +199,35 @@ def _measure(limits: dict[str, Attribute]) -> Tag:
     return _many({"data": _NAME, "mesh": _NAME, "suffices": _OFF, "strict": _OFF} | limits)
 
 
+def _extension(attributes: dict[str, Attribute] | None = None, children: dict[str, Tag] | None = None) -> Tag:
+    return Tag(attributes or {}, children or {}, extension=True)
+
+
+def _models(extra: dict[str, Attribute]) -> dict[str, Tag]:
+    common = extra | {"min-significant": Attribute(non_negative, 0.0)}
+    reusing = common | {"q": Attribute(integer(0))}
+    return {
+        "initial-relaxation": _value(fraction, 0.1),
+        "model:least-squares": _many(reusing),
+        "model:multi-vector": _many(common),
+        "model:matrix-free-multi-vector": _many(reusing),
+    }
+
+
+def _criteria() -> dict[str, Tag]:
+    order = Attribute(values.real('a number of at least 1, or "inf"', lambda p: p >= 1), 2.0)
+    norm = {"data": _NAME, "mesh": _NAME, "order": order}
+    criteria = {
+        "criterion:absolute-norm": Tag(norm | {"tolerance": Attribute(positive)}),
+        "criterion:relative-norm": Tag(norm | {"tolerance": Attribute(fraction)}),
+        "criterion:iteration-limit": Tag({"maximum": Attribute(integer(1))}),
+    }
+    nested: dict[str, Tag] = {}
+    criteria |= dict.fromkeys(("criterion:and", "criterion:or"), Tag(children=nested))
+    nested |= {name: replace(tag, repeatable=True, extension=True) for name, tag in criteria.items()}
+    return nested
+
+
 _ITERATION = {
     "min-iterations": _value(integer(1)),
     "max-iterations": _value(integer(1)),
@@ -218,6 +247,12 @@ _ITERATION = {
     ),
     "acceleration:IQN-ILS": _quasi_newton(columns=100, windows=10),
     "acceleration:IQN-IMVJ": _multi_vector(),
+    "acceleration:gauss-seidel": _extension(),
+    "acceleration:IQNI": _extension(children={"data": _ACCELERATED_DATA} | _models({})),
+    "acceleration:IBQN": _extension(children=_models({"participant": Attribute(name, None)})),
+    **{f"predictor:{kind}": _extension() for kind in ("constant", "linear", "quadratic", "cubic", "legacy")},
+    **_criteria(),
+    "record": _extension({"every-n-time-windows": Attribute(integer(1), 100), "every-iteration": _OFF}),
 }
 _PAIR = {"participants": Tag({"first": _NAME, "second": _NAME})}
 _GROUP = {"participant": _many({"name": _NAME, "control": _OFF})}
@@ -244,6 +279,9 @@ ROOT = Tag(
     {
         "log": _IGNORED,
         "profiling": _IGNORED,
+        "restart": _extension(
+            {"interval": Attribute(non_negative, None), "keep": Attribute(choice("last", "all"), "last")}
+        ),
         "data:scalar": _data(""),
         "data:vector": _data("-x", "-y", "-z"),
         "mesh": _many(

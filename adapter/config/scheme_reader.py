@@ -1,21 +1,17 @@
-"""Valid tags into the model: coupling schemes, their measures and their acceleration."""
+"""Valid tags into the model: coupling schemes, and what ends their iterations."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from adapter.config import model
+from adapter.config.acceleration_reader import read_acceleration
 from adapter.config.names import Names, by_name
 from adapter.config.validation import Node
-
-# Leaving these tags out is not the same as writing them without attributes.
-_FILTER_IF_ABSENT = model.Filter("QR3", 1e-2)
-_RESTART_IF_ABSENT = model.JacobianRestart("RS-SVD", chunk_size=8, truncation_threshold=0.0, reused_windows=0)
-_EQUAL_WEIGHTS = model.Preconditioner("constant", freeze_after=-1, update_on_threshold=False)
 
 
 def read_scheme(node: Node, names: Names) -> model.Scheme:
     """Build one scheme from its tag."""
-    acceleration = node.optional("acceleration:*")
     scheme = model.Scheme(
         kind=node.kind,
         participants=_group(node, names) if node.kind == "multi" else _pair(node, names),
@@ -26,14 +22,17 @@ def read_scheme(node: Node, names: Names) -> model.Scheme:
         max_iterations=_value(node, "max-iterations"),
         exchanges=tuple(_exchange(tag, names) for tag in node.all("exchange")),
         measures=tuple(_measure(tag, names) for tag in node.all("*-convergence-measure")),
-        acceleration=_acceleration(acceleration, names) if acceleration else None,
+        acceleration=None,
         line=node.line,
     )
+    scheme = _with_extensions(scheme, node, names)
+    if acceleration := node.optional("acceleration:*"):
+        scheme = replace(scheme, acceleration=read_acceleration(acceleration, scheme, names))
     if scheme.max_time is None and scheme.max_time_windows is None:
         raise node.element.error(
             "the scheme never ends.", 'Add <max-time value="..." /> or <max-time-windows value="..." />.'
         )
-    if scheme.is_implicit and not scheme.measures and scheme.max_iterations is None:
+    if scheme.is_implicit and not (scheme.measures or scheme.criterion or scheme.max_iterations):
         raise node.element.error(
             "nothing ends the iterations of this implicit scheme.",
             'Add a convergence measure or <max-iterations value="..." />.',
@@ -112,42 +111,44 @@ def _measure(node: Node, names: Names) -> model.Measure:
     return model.Measure(kind, field, absolute, relative, node["suffices"], node["strict"], node.line)
 
 
-def _acceleration(node: Node, names: Names) -> model.Acceleration:
-    if node.kind == "constant":
-        relaxation = node.required("relaxation", '<relaxation value="0.5" />')["value"]
-        return model.Acceleration(node.kind, relaxation, (), _EQUAL_WEIGHTS, None, node.line)
-    primary = [model.PrimaryField(names.field(t, "name"), t["scaling"], t.line) for t in node.all("data")]
-    if not primary:
-        raise node.element.error(
-            f"<{node.element.tag}> names no data to work on.", 'Add <data name="..." mesh="..." /> to it.'
-        )
-    weights = node.settings("preconditioner")
-    return model.Acceleration(
-        method=node.kind,
-        relaxation=node.settings("initial-relaxation")["value"],
-        primary=tuple(primary),
-        preconditioner=model.Preconditioner(
-            weights["type"], weights["freeze-after"], weights["update-on-threshold"]
-        ),
-        quasi_newton=None if node.kind == "aitken" else _quasi_newton(node),
-        line=node.line,
+def _criterion(node: Node, names: Names) -> model.Combination | model.Measure | int:
+    if node.kind == "iteration-limit":
+        return int(node["maximum"])
+    if node.kind in ("and", "or"):
+        if not node.children:
+            raise node.element.error(f"<{node.element.tag}> is empty.", "Put criteria in it, or remove it.")
+        return model.Combination(node.kind, tuple(_criterion(child, names) for child in node.children))
+    absolute, relative = (
+        (node["tolerance"], None) if node.kind == "absolute-norm" else (None, node["tolerance"])
     )
+    field = names.field(node, "data")
+    return model.Measure(node.kind, field, absolute, relative, False, False, node.line, node["order"])
 
 
-def _quasi_newton(node: Node) -> model.QuasiNewton:
-    column_filter, restart = _FILTER_IF_ABSENT, _RESTART_IF_ABSENT
-    if tag := node.optional("filter"):
-        column_filter = model.Filter(tag["type"], tag["limit"])
-    if tag := node.optional("imvj-restart-mode"):
-        restart = model.JacobianRestart(
-            tag["type"], tag["chunk-size"], tag["truncation-threshold"], tag["reused-time-windows-at-restart"]
+def _measures_in(term: model.Combination | model.Measure | int) -> list[model.Measure]:
+    if isinstance(term, model.Combination):
+        return [measure for inner in term.terms for measure in _measures_in(inner)]
+    return [term] if isinstance(term, model.Measure) else []
+
+
+def _with_extensions(scheme: model.Scheme, node: Node, names: Names) -> model.Scheme:
+    """Add the criterion, the predictor and the record, which preCICE lacks."""
+    if criteria := node.all("criterion:*"):
+        if len(criteria) > 1 or scheme.measures:
+            raise criteria[-1].element.error(
+                "a scheme has either convergence measures or one criterion.",
+                "Join the criteria in <criterion:and> or <criterion:or>, and remove any measures.",
+            )
+        criterion = model.Combination("and", (_criterion(criteria[0], names),))
+        scheme = replace(scheme, criterion=criterion, measures=tuple(_measures_in(criterion)))
+    if predictor := node.optional("predictor:*"):
+        if scheme.window_size is None:
+            raise predictor.element.error(
+                "a predictor needs windows of one size.", "Give <time-window-size> a value, or remove it."
+            )
+        scheme = replace(scheme, predictor=predictor.kind)
+    if record := node.optional("record"):
+        scheme = replace(
+            scheme, record=model.Record(record["every-n-time-windows"], record["every-iteration"])
         )
-    return model.QuasiNewton(
-        enforce_relaxation=node.settings("initial-relaxation")["enforce"],
-        max_columns=node.settings("max-used-iterations")["value"],
-        reused_windows=node.settings("time-windows-reused")["value"],
-        filter=column_filter,
-        reduced_time_grid=node["reduced-time-grid"],
-        on_bound_violation=node["on-bound-violation"],
-        restart=restart,
-    )
+    return scheme

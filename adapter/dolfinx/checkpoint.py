@@ -20,15 +20,19 @@ class Checkpoint:
             for part in item:
                 self.add(part)
         elif id(item) not in self._entries:
-            self._entries[id(item)] = item, _values_of(item).copy()
+            self._entries[id(item)] = item, values_of(item).copy()
+
+    @property
+    def items(self) -> list[Any]:
+        return [item for item, _ in self._entries.values()]
 
     def save(self) -> None:
         for item, copy in self._entries.values():
-            np.copyto(copy, _values_of(item))
+            np.copyto(copy, values_of(item))
 
     def restore(self) -> None:
         for item, copy in self._entries.values():
-            np.copyto(_values_of(item), copy)
+            np.copyto(values_of(item), copy)
             if is_petsc_vector(item):
                 item.stateIncrease()  # or it would keep its cached norms
 
@@ -38,7 +42,7 @@ def is_petsc_vector(item: object) -> bool:
     return hasattr(item, "localForm")
 
 
-def _values_of(item: Any) -> np.ndarray:
+def values_of(item: Any) -> np.ndarray:
     """A writable view, ghosts included."""
     if isinstance(item, np.ndarray) and item.flags.writeable:
         return item
@@ -56,3 +60,23 @@ def _values_of(item: Any) -> np.ndarray:
         f"checkpoint() cannot restore a {kind} in place.\n"
         "Pass Functions, Constants, vectors or writable NumPy arrays; keep a number in a Constant."
     )
+
+
+def points_of(item: Any) -> np.ndarray | None:
+    """(entries, 4) where each entry of a Function lies, and which component it is. None for all else."""
+    if not isinstance(item, fem.Function):
+        return None
+    points, parts = np.zeros((len(item.x.array), 4)), [(item.function_space, np.arange(len(item.x.array)))]
+    component = 0
+    while parts:
+        space, entries = parts.pop()
+        if space.ufl_element().is_mixed:
+            collapsed = (space.sub(i).collapse() for i in range(space.num_sub_spaces))
+            parts += [(sub, entries[np.ravel(where)]) for sub, where in collapsed]
+        elif not space.element.interpolation_ident:
+            return None
+        else:
+            for column in entries.reshape(-1, space.dofmap.index_map_bs).T:
+                points[column, :3], points[column, 3] = space.tabulate_dof_coordinates(), component
+                component += 1
+    return points

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
+from adapter.arrays import State
 from adapter.errors import CouplingError
 
 _SLACK = 1e-9
@@ -75,3 +78,15 @@ class Clock:
     def accept_window(self) -> None:
         self.iterations.append(self._iteration)
         self.accepted, self._window_end, self._iteration = float(self._now), None, 1
+
+    def state(self) -> State:
+        """Between two windows."""
+        return {"now": str(self._now), "dt": self._dt, "iterations": np.array(self.iterations)}
+
+    def restore(self, state: State) -> None:
+        self._now = self._saved = Fraction(state["now"])
+        self.accepted, self._dt, self.iterations[:] = (
+            float(self._now),
+            state["dt"],
+            state["iterations"].tolist(),
+        )

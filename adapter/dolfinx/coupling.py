@@ -10,21 +10,24 @@ from mpi4py import MPI
 from dolfinx import fem
 from numpy.typing import ArrayLike
 
-from adapter.dolfinx.checkpoint import Checkpoint
+from adapter.dolfinx.checkpoint import Checkpoint, points_of, values_of
 from adapter.dolfinx.clock import Clock, Step
 from adapter.dolfinx.mesh import CouplingMesh
 from adapter.dolfinx.nodes import Nodes
 from adapter.dolfinx.selection import Marker, Tags, select
 from adapter.dolfinx.timing import Timer
+from adapter.engine.solo import StandIn
 from adapter.errors import CouplingError
 from adapter.link import Link
+from adapter.restart.keeper import Restart
 
 
 class Adapter:
     """Use it in a `with` block. Every rank of `comm` makes the same calls in the same order.
 
     `backend` is "embedded", "precice" or "auto"; by default $MYOCOUPLE_BACKEND, or else "auto". `timeout`
-    limits the seconds of each wait for a partner.
+    limits the seconds of each wait for a partner. `restart` is True to continue from the latest save, or the
+    time of one.
     """
 
     def __init__(
@@ -32,18 +35,21 @@ class Adapter:
         name: str,
         configuration: str | os.PathLike[str],
         comm: MPI.Intracomm = MPI.COMM_WORLD,
-        backend: str | None = None,
+        backend: str | StandIn | None = None,
         *,
         timeout: float | None = None,
+        restart: bool | float | Restart = False,
     ) -> None:
         self.name, self._comm = name, comm
-        self.link = Link(name, configuration, comm, backend, timeout)
+        self.link = Link(name, configuration, comm, backend, timeout, restart)
         self.backend = self.link.backend.name
         """Either "embedded" or "precice"."""
         self._participant = self.link.participant
         self._clock, self._checkpoint = Clock(), Checkpoint()
         self._waiting, self._mapping = Timer(), Timer()
         self._meshes: set[str] = set()
+        self._kept: dict[int, Any] = {}
+        self.link.restart.keep_object("clock", self._clock)
 
     def __enter__(self) -> Self:
         return self
@@ -93,6 +99,17 @@ class Adapter:
     def checkpoint(self, *state: Any) -> None:
         """Add Functions, Constants, vectors or NumPy arrays to what a repeated window restores in place."""
         self._checkpoint.add(state)
+
+    def keep(self, *state: Any) -> None:
+        """Add what `checkpoint` takes to the saves for a restart. After one, this restores them."""
+        for item in state:
+            if id(item) not in self._kept:
+                self._kept[id(item)] = item
+                self.link.restart.keep(f"state {len(self._kept)}", values_of(item), points_of(item))
+
+    def save_if_due(self) -> None:
+        """Call it after each complete window, once its results are written."""
+        self.link.restart.save_if_due(self.time)
 
     def requires_initial_data(self) -> bool:
         """Whether the data must be written once before `initialize`."""

@@ -68,11 +68,16 @@ class CoupledSolver(Adapter):
         dt: float | None = None,
         output: Callable[[float], object] | None = None,
     ) -> None:
-        """Read, `solve(step)` and write in each step, to the end. `output(time)` follows each window."""
+        """Read, `solve(step)` and write in each step, to the end. `output(time)` follows each window.
+
+        What was given to `checkpoint` is also what a restart saves.
+        """
         if not self._bindings:
             raise ConfigurationError(
                 f"{self._path}: its interfaces have no fields.\nCall bind() before run()."
             )
+        if self.link.restart.is_enabled or self.time:
+            self.keep(*self._checkpoint.items)
         if self.requires_initial_data():
             self._write()
         self.initialize()
@@ -83,8 +88,10 @@ class CoupledSolver(Adapter):
             solve(step)
             self._write()
             self.advance()
-            if output and self.window_complete:
-                output(self.time)
+            if self.window_complete:
+                if output:
+                    output(self.time)
+                self.save_if_due()
 
     def _write(self) -> None:
         for binding in self._bindings:

@@ -4,6 +4,7 @@ import math
 import sys
 from dataclasses import dataclass
 
+from adapter.arrays import State
 from adapter.config.model import Scheme
 
 _RELATIVE_TOLERANCE = 1e-9
@@ -56,6 +57,11 @@ class Clock:
         return self._end.value if self.at_window_end else self._start.value + self.progress.value
 
     @property
+    def end(self) -> float:
+        """Of the window, whose length must be known."""
+        return self._end.value
+
+    @property
     def at_window_end(self) -> bool:
         """Whether the steps have filled the window."""
         return self.progress.value == self.length
@@ -94,3 +100,11 @@ class Clock:
         self._start, self.progress, self.length = self._end, Sum(), None
         if self._size is not None and self.ongoing:
             self.set_length(self._size)
+
+    def state(self) -> State:
+        """At the start of a window."""
+        return {"window": self.window, "start": [self._start.value, self._start.error]}
+
+    def restore(self, state: State) -> None:
+        self.window, self._end = state["window"] - 1, Sum(*state["start"])
+        self.next_window()

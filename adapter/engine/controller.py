@@ -1,16 +1,23 @@
 """The part of an implicit scheme that runs on its second participant or controller."""
 
 import logging
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from adapter.acceleration import build_accelerator
+from adapter.acceleration.predictor import predict
+from adapter.arrays import Floats, State
 from adapter.config.model import Configuration, Field, Scheme
-from adapter.engine.convergence import Criterion, have_converged
+from adapter.engine.convergence import Criterion, have_converged, holds
 from adapter.engine.logs import TableLog
+from adapter.engine.record import Recorder
 from adapter.engine.stacking import Stacking
 from adapter.engine.waveform import Waveform
 from adapter.errors import CouplingError
+
+if TYPE_CHECKING:
+    from adapter.acceleration.ibqn import Ibqn
 
 _PATIENCE = 1000
 """Without an iteration limit, a window fails after this many iterations that bring no progress."""
@@ -20,41 +27,81 @@ _log = logging.getLogger(__name__)
 class Controller:
     """Judges each iteration, and accelerates those that are repeated.
 
-    `guesses` holds the previous iterate of every field that the controller exchanges.
+    `guesses` holds the previous iterate of every field that the controller exchanges. `predictions` holds
+    the values that the predictor expects at the end of the window after the last accepted one.
     """
 
     def __init__(
-        self, config: Configuration, scheme: Scheme, initial: dict[Field, Waveform], log: TableLog
+        self,
+        config: Configuration,
+        scheme: Scheme,
+        initial: dict[Field, Waveform],
+        log: TableLog,
+        recorder: Recorder | None,
     ) -> None:
-        self._config, self._scheme, self._convergence_log = config, scheme, log
+        self._config, self._scheme, self._convergence_log, self._recorder = config, scheme, log, recorder
         self._criteria = [Criterion(measure) for measure in scheme.measures]
         self.guesses = initial
+        self.predictions: dict[Field, Floats] = {}
+        self._histories: dict[str, list[Floats]] = {}
         self.unconverged_windows = 0
-        if scheme.acceleration:
-            sent = {exchange.field for exchange in scheme.exchanges if exchange.sender == scheme.controller}
-            fields = [field for field in initial if field in sent or not scheme.is_serial]
-            self._stacking = Stacking(config, scheme.acceleration, fields)
-            self._accelerator = build_accelerator(scheme.acceleration)
+        if settings := scheme.acceleration:
+            self._stacking = Stacking(config, settings, scheme.iterated_fields)
+            self._inputs = Stacking(config, settings, [f for f in initial if f not in scheme.iterated_fields])
+            self._accelerator = build_accelerator(settings)
+
+    def inputs(self, received: dict[Field, Waveform]) -> dict[Field, Waveform]:
+        """What the controller's own solver reads in a serial scheme. Only IBQN changes it."""
+        if not (self._scheme.acceleration and self._scheme.acceleration.method == "IBQN"):
+            return received
+        with np.errstate(over="ignore", invalid="ignore"):
+            vector = cast("Ibqn", self._accelerator).next_input(self._inputs.vector(received))
+        return self._inputs.unstack(vector, received)
 
     def judge(self, results: dict[Field, Waveform], window: int, iteration: int) -> bool:
         """Whether the window is accepted with these results. If not, `guesses` is the next iterate."""
         # Overflow in a diverging iteration is reported as an error, once.
         with np.errstate(over="ignore", invalid="ignore"):
-            if self._accepts(results, window, iteration):
-                return True
-            self.guesses = results | self._accelerated(results, window, iteration)
-        return False
+            accepted = self._accepts(results, window, iteration)
+            if self._recorder:
+                self._recorder.add(self.guesses, results, window, accepted)
+            if not accepted:
+                self.guesses = results | self._accelerated(results, window, iteration)
+            elif self._scheme.predictor:
+                self._predict(self._scheme.predictor, results)
+        return accepted
 
     def complete_window(self, results: dict[Field, Waveform]) -> dict[str, int]:
         """Learn from accepted results, and return the acceleration's columns of the iterations log.
 
         This is apart from `judge` so that the partners can start on the next window meanwhile.
         """
-        columns = {}
+        if not self._scheme.acceleration:
+            return {}
+        return self._accelerator.complete_window(self._stacking.stack(self.guesses, results))
+
+    def state(self) -> State:
+        state: State = {"unconverged_windows": self.unconverged_windows, "histories": self._histories}
         if self._scheme.acceleration:
-            columns = self._accelerator.complete_window(self._stacking.stack(self.guesses, results))
-        self.guesses = {field: waveform.last() for field, waveform in results.items()}
-        return columns
+            state["acceleration"] = self._accelerator.state()
+            state["sample_times"] = self._stacking.state() | self._inputs.state()
+        return state | {"record": self._recorder.state() if self._recorder else None}
+
+    def restore(self, state: State) -> None:
+        self.unconverged_windows, self._histories = state["unconverged_windows"], state["histories"]
+        if self._scheme.acceleration:
+            self._accelerator.restore(state["acceleration"])
+            self._stacking.restore(state["sample_times"])
+            self._inputs.restore(state["sample_times"])
+        if self._recorder:
+            self._recorder.restore(state["record"])
+
+    def _predict(self, kind: str, results: dict[Field, Waveform]) -> None:
+        """The history holds the solvers' last inputs, which their states belong to, and not the results."""
+        for field in self._scheme.iterated_fields:
+            history = self._histories.setdefault(str(field), [results[field].samples[0]])
+            history.insert(0, self.guesses[field].samples[-1])
+            self.predictions[field] = predict(kind, history)
 
     def _accepts(self, results: dict[Field, Waveform], window: int, iteration: int) -> bool:
         row: dict[str, float] = {"TimeWindow": window, "Iteration": iteration}
@@ -65,7 +112,11 @@ class Controller:
                 raise self._diverged(criterion.measure.line, window, iteration)
             row[criterion.heading] = criterion.value
         self._convergence_log.add(row)
-        if iteration >= self._scheme.min_iterations and have_converged(self._criteria):
+        nested = self._scheme.criterion
+        ends = holds(nested, self._criteria, iteration) if nested else have_converged(self._criteria)
+        if ends and iteration >= self._scheme.min_iterations:
+            if nested and holds(nested, self._criteria, None) is False:
+                self._report_unconverged(window, iteration)
             return True
         if self._scheme.max_iterations is None:
             self._require_progress(window, iteration)
@@ -93,7 +144,9 @@ class Controller:
             f"{self._config.path}:{worst.measure.line}: window {window} has not converged after "
             f"{iterations} iterations: {worst.heading} is {worst.value:.3g}."
         )
-        remedy = "Raise max-iterations or the limit, improve the acceleration, or shorten the windows."
+        remedy = (
+            "Allow more iterations or a larger residual, improve the acceleration, or shorten the windows."
+        )
         if worst.measure.strict:
             raise CouplingError(f"{cause}\n{remedy}")
         self.unconverged_windows += 1

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from adapter.arrays import State
 from adapter.config.model import Configuration, Field
 from adapter.engine.logs import TableLog
 from adapter.engine.meshes import Meshes
@@ -52,12 +53,20 @@ class Coupler:
         """Those of the scheme that has the fewest."""
         return min(run.clock.window for run in self._runs) - 1
 
-    def start(self) -> Status:
-        """Exchange initial data, and wait for whoever goes first."""
-        for run in self._runs:
-            run.send_initial_data()
-        for run in self._runs:
-            run.receive_initial_data()
+    def state(self) -> list[State]:
+        """When all schemes are between two windows."""
+        return [run.state() for run in self._runs]
+
+    def start(self, saved: list[State] | None) -> Status:
+        """Exchange initial data or take up a saved state, and wait for whoever goes first."""
+        if saved:
+            for run, state in zip(self._runs, saved, strict=True):
+                run.restore(state)
+        else:
+            for run in self._runs:
+                run.send_initial_data()
+            for run in self._runs:
+                run.receive_initial_data()
         self._await_first(self._runs)
         return self._status(write_checkpoint=self._implicit is not None)
 

@@ -49,6 +49,11 @@ class Exporter:
         if self.settings.update_series:
             self.write_series()
 
+    def has_written(self, name: str) -> bool:
+        """Whether a file of that name is among this one's."""
+        fits = name.startswith(f"{self._stem.name}.") and name.endswith(f".{self.settings.format}")
+        return fits and self._stem.with_name(name).exists()
+
     def write_series(self) -> None:
         """Write the file by which ParaView knows the times."""
         if self.series and self.settings.format != "csv":

@@ -1,17 +1,17 @@
 """Rank 0: it gathers the ranks' meshes and data, couples, and hands each rank its part."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
-from adapter.arrays import Floats, Indices
+from adapter.arrays import Floats, Indices, State
 from adapter.config.model import Configuration, Field
 from adapter.config.routes import read_route
 from adapter.engine import rank_messages
 from adapter.engine.coupler import Coupler
 from adapter.engine.inbox import Inbox
-from adapter.engine.logs import TableLog
+from adapter.engine.logs import Logs
 from adapter.engine.meshes import Meshes
 from adapter.engine.outbox import Written
 from adapter.engine.status import Status
@@ -21,6 +21,7 @@ from adapter.engine.transport.ranks import rank_name
 from adapter.engine.waveform import Waveform
 from adapter.errors import CouplingError
 from adapter.mapping.geometry import Geometry, join
+from adapter.restart.matching import match_points
 
 
 class Leader:
@@ -32,10 +33,11 @@ class Leader:
         name: str,
         size: int,
         network: Network,
-        open_log: Callable[[str], TableLog],
+        logs: Logs,
+        saved: State | None,
     ) -> None:
         self._config, self._participant = config, config.participants[name]
-        self._network, self._open_log = network, open_log
+        self._network, self._logs, self._saved = network, logs, saved
         self._followers = [rank_name(name, rank) for rank in range(1, size)]
         # For each mesh that the solver may access, each rank's rows in the whole mesh.
         self._rows: dict[str, Sequence[slice | Indices]] = {}
@@ -55,6 +57,8 @@ class Leader:
             whole[mesh] = join(parts)
             stops = np.cumsum([len(part.vertices) for part in parts]).tolist()
             self._rows[mesh] = list(map(slice, [0, *stops], stops))
+            if self._saved:
+                whole[mesh] = self._in_saved_order(mesh, whole[mesh], self._saved["meshes"][mesh])
         self._meshes = Meshes(self._config, self._participant.name, whole, self._network)
         accessed: list[dict[str, Floats]] = [{} for _ in ranks]
         for mesh, use in self._participant.meshes.items():
@@ -72,7 +76,7 @@ class Leader:
         config, participant = self._config, self._participant
         initial = self._gather(0.0, written)
         self._coupler = Coupler(
-            config, participant.name, self._meshes, self._network, initial, self._open_log
+            config, participant.name, self._meshes, self._network, initial, self._logs.open
         )
         for access in participant.reads:
             route = read_route(config, participant, access)
@@ -80,15 +84,29 @@ class Leader:
             self._inboxes[access.field] = Inbox(
                 source, self._meshes.mapper(route.mapping) if route.mapping else None
             )
-        status = self._publish(self._coupler.start())
+        status = self._publish(self._coupler.start(self._saved["schemes"] if self._saved else None))
         self._observers = None
         if participant.watches or participant.exports:
             from adapter.engine.observers import Observers
 
             sources = self._meshes, self._coupler, self._inboxes, self._rows
-            self._observers = Observers(config, participant, *sources, self._open_log)
-            self._observers.start(initial)
+            self._observers = Observers(config, participant, *sources, self._logs.open)
+            if self._saved:
+                self._observers.restore(self._saved["observers"])
+            else:
+                self._observers.start(initial)
+        self._saved = None
         return status
+
+    def state(self) -> State:
+        """What a restart needs, when all schemes are between two windows."""
+        meshes = self._meshes.geometries
+        return {
+            "meshes": {name: meshes[name].vertices for name in meshes if self._participant.provides(name)},
+            "schemes": self._coupler.state(),
+            "observers": self._observers.state() if self._observers else {},
+            "logs": self._logs.sizes(),
+        }
 
     def advance(self, dt: float, written: Written) -> Status:
         """Take a step with the data of all ranks."""
@@ -103,6 +121,14 @@ class Leader:
         """This rank's part of a read field."""
         inbox = self._inboxes[field]
         return inbox.waveform.at(time, inbox.mapped)[self._rows[field.mesh][0]]
+
+    def _in_saved_order(self, name: str, mesh: Geometry, saved: Floats) -> Geometry:
+        """Saved values have the order of the earlier ranks' vertices, so the whole mesh keeps that order."""
+        if np.array_equal(mesh.vertices, saved):
+            return mesh
+        place = match_points(saved, mesh.vertices, f'the mesh "{name}"', len(mesh.vertices))
+        self._rows[name] = [place[rows] for rows in self._rows[name]]
+        return Geometry(saved, *(place[elements] for elements in mesh.elements))
 
     def _gather(self, dt: float, written: Written) -> Written:
         ranks = [written]
@@ -119,7 +145,7 @@ class Leader:
     def _assemble(self, field: Field, ranks: list[Written]) -> Floats:
         """Where the access regions of ranks overlap, their values add up."""
         zeros = self._meshes.zeros(field)
-        if len(ranks) == 1 and ranks[0][field].shape == zeros.shape:
+        if len(ranks) == 1 and isinstance(self._rows[field.mesh][0], slice):
             return ranks[0][field]
         values = np.zeros_like(zeros)
         for written, rows in zip(ranks, self._rows[field.mesh], strict=True):

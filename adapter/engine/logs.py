@@ -4,18 +4,25 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from adapter.errors import CouplingError
+from adapter.files import cut_back
 
 
 class TableLog:
     """A table `precice-<participant>-<kind>.log` in the working directory, readable after every row."""
 
-    def __init__(self, participant: str, kind: str) -> None:
+    def __init__(self, participant: str, kind: str, size: int = 0) -> None:
+        """The first `size` bytes of an earlier log are kept."""
         self._path = Path(f"precice-{participant}-{kind}.log").absolute()
         try:
-            self._file = self._path.open("wb", buffering=0)
+            cut_back(self._path, size)
+            self._file = self._path.open("ab", buffering=0)
         except OSError as error:
             raise self._unwritable(error) from None
-        self._has_header = False
+        self._has_header = self.size > 0
+
+    @property
+    def size(self) -> int:
+        return self._file.tell()
 
     def add(self, row: Mapping[str, float]) -> None:
         """Append a row of integers and reals by heading. The first row sets the headings."""
@@ -37,3 +44,22 @@ class TableLog:
             f"{self._path}: the log cannot be written ({error.strerror}).\n"
             "Run in a folder that you may write to, on a disk with free space."
         )
+
+
+class Logs:
+    """All logs of a participant. `sizes` are those at which a restart continues them, by kind."""
+
+    def __init__(self, participant: str, sizes: Mapping[str, int]) -> None:
+        self._participant, self._sizes = participant, sizes
+        self._open: dict[str, TableLog] = {}
+
+    def open(self, kind: str) -> TableLog:
+        self._open[kind] = TableLog(self._participant, kind, self._sizes.get(kind, 0))
+        return self._open[kind]
+
+    def sizes(self) -> dict[str, int]:
+        return {kind: log.size for kind, log in self._open.items()}
+
+    def close(self) -> None:
+        for log in self._open.values():
+            log.close()

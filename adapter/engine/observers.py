@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from adapter.arrays import Floats, Indices
+from adapter.arrays import Floats, Indices, State
 from adapter.config.model import Configuration, Field, Participant
 from adapter.engine.coupler import Coupler
 from adapter.engine.exports import Exporter
@@ -56,6 +56,18 @@ class Observers:
             if exporter.settings.every_n_windows > 0:
                 exporter.write("init", 0.0, self._latest(exporter.mesh))
         self._watch(0.0)
+
+    def state(self) -> State:
+        return {
+            "advances": self._advances,
+            "series": {k: t for e in self._exporters for k, t in e.series.items()},
+        }
+
+    def restore(self, state: State) -> None:
+        """In place of `start`."""
+        self._advances = state.get("advances", 0)
+        for exporter in self._exporters:
+            exporter.series = {k: t for k, t in state.get("series", {}).items() if exporter.has_written(k)}
 
     def advance(self, status: Status, written: Written) -> None:
         """Record what is due after a step."""

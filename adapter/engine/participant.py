@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adapter.arrays import Floats
-from adapter.config import Field, load
+from adapter.arrays import Floats, State
+from adapter.config import Configuration, Field, load
 from adapter.config.spelling import suggest
 from adapter.engine.local_mesh import ShapeError, as_array
 from adapter.engine.mesh_calls import MeshCalls
@@ -47,26 +47,44 @@ class Participant(MeshCalls):
         timeout: float | None = None,
     ) -> None:
         config = load(configuration_file_name)
+        if config.saving:
+            raise config.error(
+                config.saving.line,
+                f"{solver_name} uses the plain Participant, which cannot save its solver for a restart.",
+                "Run it as the program of a case, or through the DOLFINx adapter, or remove the tag.",
+            )
+        self._open(
+            config, solver_name, solver_process_index, solver_process_size, communicator, timeout, None
+        )
+
+    def _open(
+        self,
+        config: Configuration,
+        solver_name: str,
+        rank: int,
+        size: int,
+        communicator: Any,
+        timeout: float | None,
+        saved: State | None,
+    ) -> None:
         if solver_name not in config.participants:
             raise ConfigurationError(
                 f'{config.path}: there is no participant "{solver_name}".\n'
                 + suggest(solver_name, config.participants)
             )
         config.require_backend("embedded")
-        super().__init__(config, solver_name)
-        self._is_parallel = solver_process_size > 1
+        MeshCalls.__init__(self, config, solver_name)
+        self._is_parallel = size > 1
         self._reads = [access.field for access in self._settings.reads]
         self._writes = [access.field for access in self._settings.writes]
-        self._sends_initial_data = any(
+        self._sends_initial_data = not saved and any(
             e.initialize and e.sender == solver_name for scheme in config.schemes for e in scheme.exchanges
         )
         self._written: dict[Field, Floats] = {}
         self._status: Status | None = None
         self._unasked = "requires_initial_data" if self._sends_initial_data else None
         self._open_sections: list[str] = []
-        self._process = Process(
-            config, solver_name, solver_process_index, solver_process_size, communicator, time_limit(timeout)
-        )
+        self._process = Process(config, solver_name, rank, size, communicator, time_limit(timeout), saved)
         weakref.finalize(self, _abandon, self._process, os.getpid())
 
     def __enter__(self) -> Self:

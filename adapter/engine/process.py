@@ -4,10 +4,11 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from adapter.arrays import State
 from adapter.config.model import Configuration
 from adapter.engine.follower import Follower
 from adapter.engine.leader import Leader
-from adapter.engine.logs import TableLog
+from adapter.engine.logs import Logs
 from adapter.engine.status import Rank
 from adapter.engine.transport.network import Network
 from adapter.engine.transport.ranks import connect_ranks, rank_name, resolve_communicator
@@ -22,19 +23,27 @@ class Process:
     """Opens the connections, and ends them exactly once: by `finish`, or by `abort` with a reason."""
 
     def __init__(
-        self, config: Configuration, name: str, rank: int, size: int, communicator: Any, timeout: float | None
+        self,
+        config: Configuration,
+        name: str,
+        rank: int,
+        size: int,
+        communicator: Any,
+        timeout: float | None,
+        saved: State | None,
     ) -> None:
         communicator = resolve_communicator(name, rank, size, communicator)
-        self._config, self._name = config, name
+        self._config = config
         self.network = Network(rank_name(name, rank), None if rank else timeout)
         self.is_closed = self.has_completed = False
         self.failure: str | None = None
-        self._logs: list[TableLog] = []
-        self._rendezvous = None if rank else Rendezvous(config, name, self.network)
+        self._logs = Logs(name, saved["logs"] if saved else {})
+        start = saved["time"] if saved else 0.0
+        self._rendezvous = None if rank else Rendezvous(config, name, self.network, start)
         self.rank: Rank = (
             Follower(config, name, self.network)
             if rank
-            else Leader(config, name, size, self.network, self._open_log)
+            else Leader(config, name, size, self.network, self._logs, saved)
         )
         self._busy = threading.RLock()
         self.watchdog = Watchdog(self._look)
@@ -105,13 +114,8 @@ class Process:
         finally:
             self._busy.release()
 
-    def _open_log(self, kind: str) -> TableLog:
-        self._logs.append(TableLog(self._name, kind))
-        return self._logs[-1]
-
     def _release_files(self) -> None:
-        for log in self._logs:
-            log.close()
+        self._logs.close()
         if self._rendezvous:
             self._rendezvous.close()
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 from adapter.config.model import Configuration, Exchange, Field, Scheme
 from adapter.config.routes import write_route
 from adapter.engine.clock import Clock, Sum
@@ -11,6 +11,7 @@ from adapter.engine.controller import Controller
 from adapter.engine.logs import TableLog
 from adapter.engine.meshes import Meshes
 from adapter.engine.outbox import Outbox, Written
+from adapter.engine.record import Recorder
 from adapter.engine.transport.channel import Message
 from adapter.engine.transport.network import Network
 from adapter.engine.waveform import Waveform
@@ -57,9 +58,12 @@ class SchemeRun:
         self._accepted = True
         self._total_iterations = 0
         self._iterations_log = open_log("iterations") if settings.is_implicit else None
-        self._controller = None
+        self._predictions: dict[Field, Floats] = {}
+        self._controller = self._recorder = None
         if settings.is_implicit and name == settings.controller:
-            self._controller = Controller(config, settings, self._waveforms(), open_log("convergence"))
+            self._recorder = Recorder(settings, meshes.geometries) if settings.record else None
+            log = open_log("convergence")
+            self._controller = Controller(config, settings, self._waveforms(), log, self._recorder)
 
     @property
     def max_step(self) -> float:
@@ -89,6 +93,8 @@ class SchemeRun:
             length = self._receive_from(self.settings.participants[:1]).get("length")
             if length is not None:
                 self.clock.set_length(length)
+            if self._controller:
+                self.received = self._controller.inputs(self.received)
 
     def step(self, dt: float, written: Written) -> None:
         """Advance the clock, and keep those of the written values that will be sent."""
@@ -110,34 +116,81 @@ class SchemeRun:
         for outbox in self.outboxes.values():
             outbox.seal()
         values: dict[str, Any] = {"length": self.clock.length} if self._sets_windows else {}
+        self._predictions = {}
         if self._controller:
             if not self.settings.is_serial:
                 self._receive_from(self._incoming)
             values["accepted"] = self._accepted = self._judge(self._controller)
             if self.unconverged_windows != self._controller.unconverged_windows:
-                values["unconverged"] = self.unconverged_windows = self._controller.unconverged_windows
+                values["unconverged"] = self._controller.unconverged_windows
+            if self._accepted:
+                self._predictions = dict(self._controller.predictions)
         for partner, exchanges in self._outgoing.items():
             if exchanges or values:
                 self._post(partner, values)
 
     def conclude(self) -> bool:
         """Receive the partners' results. Move on to the next window and return True, or start again."""
+        unconverged = self._controller.unconverged_windows if self._controller else self.unconverged_windows
         if not (self._controller or self._follows_first):
             verdict = self._receive_from(self._incoming)
-            self._accepted = verdict.get("accepted", True)
-            self.unconverged_windows = verdict.get("unconverged", self.unconverged_windows)
+            self._accepted, unconverged = (
+                verdict.get("accepted", True),
+                verdict.get("unconverged", unconverged),
+            )
         self._total_iterations += 1
         if not self._accepted:
             self.iteration += 1
             self.rewind(Sum())
             return False
-        self._log_window(self._controller.complete_window(self._waveforms()) if self._controller else {})
-        self.received = {field: waveform.last() for field, waveform in self.received.items()}
-        for outbox in self.outboxes.values():
-            outbox.waveform = outbox.waveform.last()
+        columns = self._controller.complete_window(self._waveforms()) if self._controller else {}
+        self._log_window(columns, unconverged == self.unconverged_windows)
+        self.unconverged_windows, self.iteration = unconverged, 1
         self.clock.next_window()
-        self.iteration = 1
+        self._begin_window({field: waveform.last() for field, waveform in self._waveforms().items()})
+        if self._recorder and not self.clock.ongoing:
+            self._recorder.write()
         return True
+
+    def state(self) -> State:
+        """Between two windows. What the first participant has already sent of the next is left out."""
+        return {
+            "clock": self.clock.state(),
+            "total_iterations": self._total_iterations,
+            "unconverged_windows": self.unconverged_windows,
+            "values": {str(field): waveform.samples[0] for field, waveform in self._waveforms().items()},
+            "predictions": {str(field): values for field, values in self._predictions.items()},
+            "controller": self._controller.state() if self._controller else None,
+        }
+
+    def restore(self, state: State) -> None:
+        self.clock.restore(state["clock"])
+        self._total_iterations, self.unconverged_windows = (
+            state["total_iterations"],
+            state["unconverged_windows"],
+        )
+        waveforms, predictions = self._waveforms(), state["predictions"]
+        self._predictions = {
+            field: predictions[str(field)] for field in waveforms if str(field) in predictions
+        }
+        if self._controller:
+            self._controller.restore(state["controller"])
+        self._begin_window(
+            {f: Waveform([self.clock.now], [state["values"][str(f)]], w.degree) for f, w in waveforms.items()}
+        )
+
+    def _begin_window(self, starts: dict[Field, Waveform]) -> None:
+        for field, outbox in self.outboxes.items():
+            outbox.waveform = starts[field]
+        if self._predictions and self.clock.ongoing:
+            # A last window may be shorter than the one that the prediction is for.
+            share = self.clock.remaining / (self.settings.window_size or self.clock.remaining)
+            for field, values in self._predictions.items():
+                end = values if share == 1 else (1 - share) * starts[field].samples[0] + share * values
+                starts[field] = starts[field].continued([self.clock.end], [end])
+        self.received = {field: starts[field] for field in self.received}
+        if self._controller:
+            self._controller.guesses = starts
 
     def _between(self, sender: str, receiver: str) -> list[Exchange]:
         return [e for e in self.settings.exchanges if (e.sender, e.receiver) == (sender, receiver)]
@@ -172,6 +225,8 @@ class SchemeRun:
             first = int(self.clock.window > 1) if exchange.substeps else -1
             times.append(waveform.times[first:])
             samples.extend(waveform.samples[first:])
+        if self._predictions:
+            samples += [self._predictions[exchange.field] for exchange in self._outgoing[partner]]
         self._network.post(partner, Message(self._topic, values | {"times": times}, samples))
 
     def _receive_from(self, partners: Iterable[str]) -> dict[str, Any]:
@@ -197,14 +252,15 @@ class SchemeRun:
             has_start = times[0] == old.times[0]
             new = Waveform(times, samples, old.degree) if has_start else old.continued(times, samples)
             self.received[exchange.field] = new
+        self._predictions |= zip((e.field for e in self._incoming[partner]), arrays, strict=False)
         return message.values
 
-    def _log_window(self, columns: dict[str, int]) -> None:
+    def _log_window(self, columns: dict[str, int], converged: bool) -> None:
         if self._iterations_log:
             row: dict[str, int] = {
                 "TimeWindow": self.clock.window,
                 "TotalIterations": self._total_iterations,
                 "Iterations": self.iteration,
-                "Convergence": int(self.iteration != self.settings.max_iterations),
+                "Convergence": int(converged and self.iteration != self.settings.max_iterations),
             }
             self._iterations_log.add(row | columns)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from adapter.acceleration import Iterate
-from adapter.arrays import Floats
+from adapter.arrays import Floats, State
 from adapter.config.model import Acceleration, Configuration, Field
 from adapter.engine.waveform import Waveform
 
@@ -36,6 +36,12 @@ class Stacking:
             counted = len(times) if options and not options.reduced_time_grid else 1
             primary[field] = slice(stop - size * counted, stop)
         return Iterate(_join(guess), _join(result), tuple(primary[p.field] for p in self._settings.primary))
+
+    def vector(self, waveforms: Waveforms) -> Floats:
+        """The fields alone."""
+        return _join(
+            [waveforms[f].at(time).ravel() for f in self._fields for time in self._times(f, waveforms[f])]
+        )
 
     def unstack(self, vector: Floats, results: Waveforms) -> dict[Field, Waveform]:
         """The results, with their samples after the start replaced by those of a vector."""
@@ -69,8 +75,14 @@ class Stacking:
         share = ((clamped - iterate.result)[moved] / step[moved]).min(initial=1.0)
         return iterate.result + max(share, 0.0) * step
 
+    def state(self) -> State:
+        return {str(field): fractions for field, fractions in self._fractions.items()}
+
+    def restore(self, state: State) -> None:
+        self._fractions = {field: state[str(field)] for field in self._fields if str(field) in state}
+
     def _times(self, field: Field, result: Waveform) -> Sequence[float]:
-        if self._settings.quasi_newton is None:
+        if not (self._settings.quasi_newton or self._settings.models):
             return result.times[1:]
         start, end = result.times[0], result.times[-1]
         if field not in self._fractions:

@@ -19,3 +19,7 @@ class SettingError(InputError):
 
 class SolverError(SimulationError):
     """A solver failed. It is raised on every rank; the time loop adds the simulated time."""
+
+
+class AlreadyCompleteError(SimulationError):
+    """A restart has nothing left to do. The command says so, and succeeds."""

@@ -17,7 +17,9 @@ from mpi4py import MPI
 
 import numpy as np
 
+from adapter.arrays import State
 from adapter.link import Link
+from adapter.restart.keeper import Restart
 from participants.common.case import Case, SettingsType
 from participants.common.output.results import COUPLING, Results
 from participants.common.output.series import Interval
@@ -37,6 +39,7 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
     case: Case[SettingsType]
     results: Results
     comm: MPI.Intracomm
+    restart: Restart
     coupling_options: dict[str, Any]
     """The keywords of an `Adapter` that the command line has set."""
     launched: float
@@ -59,6 +62,16 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
         return self.comm.rank == 0
 
     @property
+    def start(self) -> float:
+        """The time at which this run begins: 0, or that of a restart."""
+        return self.restart.start
+
+    @property
+    def is_solo(self) -> bool:
+        """Whether a stand-in takes the partners' place."""
+        return not isinstance(self.coupling_options["backend"], str | None)
+
+    @property
     def configuration(self) -> Path:
         """This run's copy of the coupling's XML."""
         return self.results.folder / COUPLING
@@ -76,7 +89,18 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
     def participant(self) -> Link:
         """A context manager that gives the backend's plain `Participant`."""
         self._link = Link(self.name, self.configuration, self.comm, **self.coupling_options)
+        self.restart.keep_object("session", self)
         return self._link
+
+    def output(self, name: str) -> Path:
+        """On rank 0: a file among the results that is only appended to, and that a restart continues."""
+        return self.restart.output(self.results.path(name))
+
+    def state(self) -> State:
+        return {"iterations": np.array(self.iterations)}
+
+    def restore(self, state: State) -> None:
+        self.iterations = state["iterations"].tolist()
 
     def add_meshes(
         self, coupling: Adapter, data: Iterable[str], space: fem.FunctionSpace, **where: Any
@@ -93,7 +117,7 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
             self._link, self.iterations, self._before = coupling.link, coupling.iterations, coupling.seconds
         settings: Any = self.settings
         self._progress = Interval(
-            self.case.end / 20 if settings.program else settings.output.progress_interval
+            self.case.end / 20 if settings.program else settings.output.progress_interval, self.start
         )
         self.stopwatch.seconds.clear()
 
@@ -101,7 +125,7 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
         """Log a line now and then. Call it after each window."""
         if self._started is None or not self._progress.passed(t):
             return
-        left = (time.time() - self._started) * (self.case.end - t) / t
+        left = (time.time() - self._started) * (self.case.end - t) / (t - self.start)
         iterates = max(self.iterations, default=1) > 1
         counts = f", {np.mean(self.iterations):.2f} iterations a window" if iterates else ""
         log.info("t = %g of %g%s%s, %.0f s left", t, self.case.end, self.case.time_unit, counts, left)
@@ -112,6 +136,7 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
         seconds = {
             "setup": started - self.launched,
             "stepping": time.time() - started,
+            "saving": self.restart.seconds,
         } | self.stopwatch.seconds
         for phase, total in self._coupling.seconds.items() if self._coupling else ():
             seconds[phase] = seconds.get(phase, 0) + total - self._before[phase]
@@ -127,6 +152,12 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
                 counts["unconverged"] = link.unconverged_windows(self.iterations)
                 if any(s.is_implicit and s.controller == self.name for s in link.config.schemes):
                     run |= {"iterations": counts, "mean_iterations": counts["mean"]}
+        if (
+            self.settings.restart.model_fields_set
+            and self.restart.is_enabled
+            and not self.restart.was_offered
+        ):
+            log.warning("[restart] had no effect: %s never reached a time at which to save.", self.name)
         if self.is_root:
             self.results.summarise(self.name, entry | (own or {}), run | (shared or {}))
 

@@ -112,12 +112,13 @@ def _names(cells: list[str]) -> list[str]:
 
 
 class TableWriter:
-    """A CSV file whose rows reach the disk whole and at once, so that a stopped run leaves it readable."""
+    """Appends to a CSV file. Rows reach the disk whole and at once, so a stopped run leaves it readable."""
 
     def __init__(self, path: Path, header: Iterable[str]) -> None:
-        self._file = path.open("w", newline="", encoding="utf-8", buffering=1)
+        self._file = path.open("a", newline="", encoding="utf-8", buffering=1)
         self._writer = csv.writer(self._file, lineterminator="\n")
-        self.write(header)
+        if self._file.tell() == 0:
+            self.write(header)
 
     def write(self, row: Iterable[str | float]) -> None:
         self._writer.writerow(as_cell(cell) if isinstance(cell, str) else f"{cell:.12g}" for cell in row)
@@ -127,6 +128,7 @@ class TableWriter:
 
 
 def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[str | float]]) -> None:
+    path.unlink(missing_ok=True)
     table = TableWriter(path, header)
     for row in rows:
         table.write(row)

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from adapter.arrays import State
 from participants.common.geometry.body import Floats
 from participants.electrophysiology.multidomain import Multidomain
 
@@ -20,7 +21,7 @@ class Monitor:
     Samples are held back until `commit`, because a coupling window may be repeated.
     """
 
-    def __init__(self, muscle: Multidomain) -> None:
+    def __init__(self, muscle: Multidomain, start: float = 0.0) -> None:
         self._muscle, body, layout = muscle, muscle.domain.body, muscle.layout
         units = np.repeat(np.arange(len(layout.sizes)), layout.sizes)
         lines, layers = np.divmod(muscle.domain.nodes[layout.nodes], body.layers)
@@ -42,7 +43,7 @@ class Monitor:
             - muscle.pool.junctions[self._units, self._lines]
         )
         self._threshold = muscle.model.resting_voltage + _ABOVE_REST
-        self._last = 0.0, muscle.membranes.voltage[self._entries]
+        self._last = start, muscle.membranes.voltage[self._entries]
         self._pending: list[tuple[float, Floats]] = []
         self._arrivals: dict[int, list[float]] = defaultdict(list)
 
@@ -61,6 +62,21 @@ class Monitor:
 
     def discard(self) -> None:
         self._pending.clear()
+
+    def state(self) -> State:
+        """Collective."""
+        places = self._places()
+        rows = [(*places[i], time) for i, times in self._arrivals.items() for time in times]
+        return {"arrivals": np.array(self._muscle.domain.comm.allreduce(rows))}
+
+    def restore(self, state: State) -> None:
+        index = {place: i for i, place in enumerate(self._places())}
+        for *place, time in state["arrivals"].tolist():
+            if tuple(place) in index:
+                self._arrivals[index[tuple(place)]].append(time)
+
+    def _places(self) -> list[tuple[int, ...]]:
+        return list(zip(self._units.tolist(), self._lines.tolist(), self._stations.tolist(), strict=True))
 
     def findings(self) -> list[dict]:
         """For each unit: its firings, its velocity in m/s towards the start and the end on its central fibre,

@@ -60,7 +60,7 @@ class Multidomain:
         self.membranes = Membranes(self.model, self.layout.sizes, self.pool.cm)
         self.stimulus = Stimulus(domain, self.pool, self.layout, trains, settings.stimulus)
         self.scheme = self._assemble()
-        self._set_step(settings.time.step)
+        self.set_step(settings.time.step)
 
         self.potential = domain.vector()
         """phi_e in the muscle and phi_b in the fat, in mV."""
@@ -76,10 +76,10 @@ class Multidomain:
 
     def begin_step(self, t: float, dt: float) -> None:
         """Stimulate, advance the membranes, and prepare the diffusion."""
-        if not math.isclose(dt, self._dt, rel_tol=1e-7):
-            self._change *= dt / self._dt
-            self._trend.scale(dt / self._dt)
-            self._set_step(dt)
+        if not math.isclose(dt, self.dt, rel_tol=1e-7):
+            self._change *= dt / self.dt
+            self._trend.scale(dt / self.dt)
+            self.set_step(dt)
         voltage = self.membranes.voltage
         if (jump := self.stimulus.jump(t, dt, voltage)) is not None:
             self.raise_voltage(jump)
@@ -136,15 +136,16 @@ class Multidomain:
         self.fibres, stretch = deformed_fibres(self.domain, self._resting_fibres)
         self.membranes.stretch[:] = stretch[self.domain.nodes[self.layout.nodes]]
         earlier, self.scheme = self.scheme, self._assemble()
-        self._set_step(self._dt)
+        self.set_step(self.dt)
         self.scheme.solver.count_on_from(earlier.solver)
 
     def homogenised(self, values: Floats) -> Floats:
         """(local nodes,) the sum over the units of f_k times their `values`."""
         return np.bincount(self.layout.nodes, self.layout.factors * values, len(self.domain.nodes))
 
-    def _set_step(self, dt: float) -> None:
-        self._dt = dt
+    def set_step(self, dt: float) -> None:
+        """Prepare for steps of this length. `state` must belong to it."""
+        self.dt = dt
         self.scheme.set_step(self._theta * dt)
 
     def _assemble(self) -> Scheme:

@@ -1,6 +1,5 @@
 """The electrophysiology as a program: alone, or coupled to the fat and the mechanics."""
 
-import math
 from contextlib import nullcontext
 
 from adapter.dolfinx import Adapter
@@ -8,15 +7,18 @@ from participants.common.case import FAT, MECHANICS
 from participants.common.errors import SettingError
 from participants.common.geometry.anatomy import Anatomy, build_anatomy
 from participants.common.session import Session
+from participants.common.stepping import equal_steps
 from participants.electrophysiology.firing import firing_times
 from participants.electrophysiology.multidomain import Multidomain
 from participants.electrophysiology.ports import Ports
 from participants.electrophysiology.recorder import Recorder
+from participants.electrophysiology.saving import keep_muscle
 
 
 def run(session: Session) -> None:
     with session.couple() if session.case.coupling else nullcontext() as coupling:
         anatomy, muscle = _build(session)
+        keep_muscle(session.restart, muscle)
         recorder = Recorder(session, anatomy, muscle)
         if coupling:
             _step_coupled(session, muscle, recorder, coupling, Ports(session, anatomy, muscle, coupling))
@@ -53,14 +55,13 @@ def _build(session: Session) -> tuple[Anatomy, Multidomain]:
 
 
 def _step_alone(session: Session, muscle: Multidomain, recorder: Recorder) -> None:
-    steps = math.ceil(session.case.end / session.settings.time.step * (1 - 1e-9))
-    dt = session.case.end / steps
     session.start_stepping(None)
-    for step in range(steps):
-        session.time = t = (step + 1) * dt
-        muscle.step(step * dt, dt)
-        recorder.sample(t)
-        recorder.commit(t)
+    for start, dt, end in equal_steps(session.start, session.case.end, session.settings.time.step):
+        session.time = end
+        muscle.step(start, dt)
+        recorder.sample(end)
+        recorder.commit(end)
+        session.restart.save_if_due(end)
 
 
 def _step_coupled(
@@ -90,6 +91,5 @@ def _step_coupled(
             recorder.sample(step.end)
         if coupling.window_complete or not ports.subcycles:
             recorder.commit(step.end)
-            if (displacement := ports.motion.due(step.end)) is not None:
-                with session.stopwatch("rebuild"):
-                    muscle.move(displacement)
+            ports.motion.follow(step.end)
+            coupling.save_if_due()

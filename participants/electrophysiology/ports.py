@@ -29,9 +29,7 @@ class Ports:
         facets = domain.facets_within(anatomy.muscle.nodes_of(anatomy.interface))
         self._meshes = session.add_meshes(coupling, [POTENTIAL, CURRENT], domain.space, facets=facets)
         self._meshes |= session.add_meshes(coupling, [ACTIVATION, DISPLACEMENT], domain.space)
-        self.motion = Motion(
-            self._meshes.get(DISPLACEMENT), domain, session.settings.numerics.rebuild_interval
-        )
+        self.motion = Motion(session, self._meshes.get(DISPLACEMENT), domain, muscle.move)
         self._end = case.end
         self._activation_windows = [
             None if exchange.substeps else scheme.window_size

@@ -11,7 +11,6 @@ from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats
 from participants.common.output.fields import FieldWriter
 from participants.common.output.probes import probe_points
-from participants.common.output.series import Interval
 from participants.common.output.signals import Signals
 from participants.common.session import Session
 from participants.common.tables import TableWriter
@@ -26,23 +25,21 @@ class Recorder:
 
     def __init__(self, session: Session, anatomy: Anatomy, muscle: Multidomain) -> None:
         self._session, self._muscle = session, muscle
-        self._signals, self._monitor = Signals(session, anatomy, muscle.domain.nodes), Monitor(muscle)
+        self._signals, self._monitor = (
+            Signals(session, anatomy, muscle.domain.nodes),
+            Monitor(muscle, session.start),
+        )
+        session.restart.keep_object("monitor", self._monitor)
         self._voltage_probes = _voltage_probes(session, anatomy, muscle)
-        self._frames = Interval(session.settings.output.field_interval)
         self._total_factor = muscle.homogenised(np.ones(len(muscle.layout.nodes)))
-        self._firings_written = 0
+        self._firings_written = int(np.isfinite(muscle.stimulus.applied).sum())
         if session.is_root:
-            self._firings = TableWriter(session.results.folder / "firings.csv", ["unit", "time_ms"])
-        if session.settings.output.field_interval:
-            constants = self._gathered({"relative_factor": self._total_factor})
-            constants |= self._by_unit("relative_factor", muscle.layout.factors, 0.0) | {
-                "fibre": muscle.fibres
-            }
-            if session.is_root:
-                path = session.results.folder / "fields" / "muscle.xdmf"
-                self._fields = FieldWriter(path, muscle.domain.body, constants)
-            self._write_fields(0.0)
-        self.sample(0.0)
+            self._firings = TableWriter(session.output("firings.csv"), ["unit", "time_ms"])
+        constants = self._gathered({"relative_factor": self._total_factor}) | {"fibre": muscle.fibres}
+        constants |= self._by_unit("relative_factor", muscle.layout.factors, 0.0)
+        self._fields = FieldWriter(session, "muscle", muscle.domain.body, constants)
+        self.sample(session.start)
+        self.commit(session.start)
 
     def sample(self, t: float) -> None:
         with self._session.stopwatch("output"):
@@ -66,7 +63,7 @@ class Recorder:
                     [stimulus.units[self._firings_written], stimulus.applied[self._firings_written]]
                 )
                 self._firings_written += 1
-            if self._frames.passed(t):
+            if self._fields.is_due(t):
                 self._write_fields(t)
         self._session.report_progress(t)
 
@@ -102,8 +99,7 @@ class Recorder:
             stress = muscle.membranes.stress()
             fields |= self._gathered({"activation": muscle.homogenised(stress)})
             fields |= self._by_unit("activation", stress, 0.0)
-        if self._session.is_root:
-            self._fields.write(t, fields)
+        self._fields.write(t, fields)
 
     def _gathered(self, fields: dict[str, Floats]) -> dict[str, Floats]:
         return {name: self._muscle.domain.gather(values) for name, values in fields.items()}

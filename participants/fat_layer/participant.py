@@ -14,15 +14,16 @@ def run(session: Session) -> None:
     with session.couple() as coupling:
         anatomy = build_anatomy(session.settings.muscle, session.settings.fat)
         fat = Cover(anatomy, session.settings.fat, session.comm)
-        recorder = Recorder(session, anatomy, fat)
         domain = fat.domain
+        session.restart.keep("potential", fat.potential.array, domain.body.points[domain.nodes])
+        recorder = Recorder(session, anatomy, fat)
         potential, current = fem.Function(domain.space), fem.Function(domain.space)
 
         meshes = session.add_meshes(
             coupling, [POTENTIAL, CURRENT], domain.space, facets=domain.facets_within(fat.interface)
         )
         volume = session.add_meshes(coupling, [DISPLACEMENT], domain.space).get(DISPLACEMENT)
-        motion = Motion(volume, domain, session.settings.numerics.rebuild_interval)
+        motion = Motion(session, volume, domain, fat.move)
         coupling.initialize()
         session.start_stepping(coupling)
         # The fat has no memory, so it takes whole windows and needs no checkpoint.
@@ -38,8 +39,7 @@ def run(session: Session) -> None:
             coupling.advance()
             if coupling.window_complete:
                 recorder.record(coupling.time)
-                if (displacement := motion.due(coupling.time)) is not None:
-                    with session.stopwatch("rebuild"):
-                        fat.move(displacement)
+                motion.follow(coupling.time)
+                coupling.save_if_due()
     recorder.close()
     session.finish({"nodes": len(domain.rows), "solver": fat.problem.solver.statistics()})

@@ -19,6 +19,7 @@ def run(session: Session) -> None:
         fibres = body.tangents.reshape(-1, 3) if on_lines else potential_flow(body, session.comm)
         start, end = (domain.facets_within(nodes) for nodes in body.ends)
         solid = Solid(domain.mesh, domain.function(fibres), (start, end), settings.mechanics)
+        coupling.keep(*solid.state)
         recorder, lags = Recorder(session, domain, solid), _activation_lags(session)
         newton_iterations = 0
 
@@ -43,6 +44,7 @@ def run(session: Session) -> None:
             coupling.advance()
             if coupling.window_complete:
                 recorder.record(t)
+                coupling.save_if_due()
         if lags:
             newton_iterations += follow_activation(coupling.time)
             recorder.record(coupling.time)
@@ -53,7 +55,7 @@ def run(session: Session) -> None:
 def _activation_lags(session: Session) -> bool:
     """Whether a window's activation is that of its start. The force is then dated to the start as well."""
     assert session.case.coupling is not None
-    return any(
+    return not session.is_solo and any(
         not scheme.is_implicit and not (scheme.is_serial and scheme.controller == MECHANICS)
         for scheme in session.case.coupling.schemes
         for exchange in scheme.exchanges

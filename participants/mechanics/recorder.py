@@ -4,7 +4,6 @@ import numpy as np
 
 from participants.common.distributed import DistributedBody
 from participants.common.output.fields import FieldWriter
-from participants.common.output.series import Interval
 from participants.common.session import Session
 from participants.common.tables import TableWriter
 from participants.mechanics.solid import Solid
@@ -15,15 +14,11 @@ class Recorder:
 
     def __init__(self, session: Session, domain: DistributedBody, solid: Solid) -> None:
         self._session, self._domain, self._solid = session, domain, solid
-        self._frames = Interval(session.settings.output.field_interval)
         self._corners = domain.function(np.zeros_like(domain.body.points))
         if session.is_root:
-            self._forces = TableWriter(session.results.folder / "force.csv", ["time_ms", "force_N"])
-        if session.settings.output.field_interval:
-            if session.is_root:
-                self._fields = FieldWriter(
-                    session.results.folder / "fields" / "mechanics.xdmf", domain.body, {}
-                )
+            self._forces = TableWriter(session.output("force.csv"), ["time_ms", "force_N"])
+        self._fields = FieldWriter(session, "mechanics", domain.body, {})
+        if not session.start and self._fields.is_due(0.0):
             self._write_field(0.0)
 
     def record(self, t: float) -> None:
@@ -31,7 +26,7 @@ class Recorder:
             force = self._solid.tendon_force()
             if self._session.is_root:
                 self._forces.write([t, force])
-            if self._frames.passed(t):
+            if self._fields.is_due(t):
                 self._write_field(t)
         self._session.report_progress(t)
 
@@ -41,6 +36,4 @@ class Recorder:
 
     def _write_field(self, t: float) -> None:
         self._corners.interpolate(self._solid.displacement)
-        displacement = self._domain.nodal_values(self._corners)
-        if self._session.is_root:
-            self._fields.write(t, {"displacement": displacement})
+        self._fields.write(t, {"displacement": self._domain.nodal_values(self._corners)})

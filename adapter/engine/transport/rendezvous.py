@@ -22,9 +22,9 @@ _log = logging.getLogger(__name__)
 class Rendezvous:
     """Meets the partners in the background, so that they learn of a failure during the solver's set-up."""
 
-    def __init__(self, config: Configuration, name: str, network: Network) -> None:
+    def __init__(self, config: Configuration, name: str, network: Network, start: float) -> None:
         self._config, self._name, self._network = config, name, network
-        self._fingerprint = hashlib.sha256(f"{_PROTOCOL} {config.digest}".encode()).digest()
+        self._fingerprint = hashlib.sha256(f"{_PROTOCOL} {config.digest} {start:.9g}".encode()).digest()
         self._links = links_of(config, name)
         self._folders = {partner: meeting_folder(link) for partner, link in self._links.items()}
         self._claim = Claim(name, "embedded")
@@ -68,7 +68,8 @@ class Rendezvous:
                 if meeting[1] != self._fingerprint:
                     raise self._config.error(
                         self._links[partner].line,
-                        f"{self._name} and {partner} run with different configurations or engine versions.",
+                        f"{self._name} and {partner} run with different configurations, restarts or engine "
+                        f"versions.",
                         "Start both with the same file and the same settings.",
                     )
 

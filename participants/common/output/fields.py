@@ -5,12 +5,14 @@ mesh is stored once, the order of nodes does not depend on the ranks, and a kill
 """
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
+from adapter.arrays import State
 from participants.common.geometry.body import Body, Floats
 from participants.common.output.results import replace_text
+from participants.common.output.series import Interval
+from participants.common.session import Session
 
 _CELLS = {
     "hexahedron": ("Hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
@@ -19,12 +21,24 @@ _CELLS = {
 
 
 class FieldWriter:
-    """Writes on the rank that calls it. A field is a (nodes,) or (nodes, 3) array over the whole body."""
+    """A field is a (nodes,) or (nodes, 3) array over the whole body. Every rank calls; rank 0 writes."""
 
-    def __init__(self, path: Path, body: Body, constants: Mapping[str, Floats]) -> None:
-        path.parent.mkdir(exist_ok=True)
-        self._path, self._binary = path, path.with_suffix(".raw")
-        self._binary.write_bytes(b"")
+    def __init__(self, session: Session, name: str, body: Body, constants: Mapping[str, Floats]) -> None:
+        interval, saved = session.settings.output.field_interval, session.restart.saved("fields")
+        self._name, self._writes = name, session.is_root and interval > 0
+        self._last: float | None = saved["last"] if saved else None
+        self._interval, self._is_on = Interval(interval, self._last or 0.0), interval > 0
+        self._frames: list[str] = []
+        self._shared = ""
+        session.restart.keep_state("fields", self)
+        if not self._writes:
+            return
+        (session.results.folder / "fields").mkdir(exist_ok=True)
+        self._binary = session.output(f"fields/{name}.raw")
+        if saved and self._binary.exists():
+            self._shared, self._frames = saved["shared"], saved["frames"]
+            self._write_index()
+            return
         kind, order = _CELLS[body.cell_type]
         self._shared = (
             f'<Topology TopologyType="{kind}" NumberOfElements="{len(body.cells)}">'
@@ -32,18 +46,29 @@ class FieldWriter:
             f'<Geometry GeometryType="XYZ">{self._item(body.points, "<f8")}</Geometry>\n'
             f"{self._attributes(constants)}"
         )
-        self._frames: list[str] = []
+
+    def is_due(self, t: float) -> bool:
+        """Whether to `write` now. The first frame always is."""
+        return self._is_on and (bool(self._interval.passed(t)) or self._last is None)
 
     def write(self, t: float, fields: Mapping[str, Floats]) -> None:
-        self._frames.append(
-            f'<Grid Name="{self._path.stem}" GridType="Uniform"><Time Value="{t:.12g}" />\n'
-            f"{self._shared}{self._attributes(fields)}</Grid>\n"
+        self._last = t
+        if self._writes:
+            self._frames.append(f'<Time Value="{t:.12g}" />\n{self._attributes(fields)}')
+            self._write_index()
+
+    def state(self) -> State:
+        return {"last": self._last, "shared": self._shared, "frames": self._frames}
+
+    def _write_index(self) -> None:
+        grids = (
+            f'<Grid Name="{self._name}" GridType="Uniform">{self._shared}{f}</Grid>\n' for f in self._frames
         )
         replace_text(
-            self._path,
+            self._binary.with_suffix(".xdmf"),
             '<?xml version="1.0"?>\n<Xdmf Version="3.0"><Domain>\n'
-            f'<Grid Name="{self._path.stem}" GridType="Collection" CollectionType="Temporal">\n'
-            f"{''.join(self._frames)}</Grid></Domain></Xdmf>\n",
+            f'<Grid Name="{self._name}" GridType="Collection" CollectionType="Temporal">\n'
+            f"{''.join(grids)}</Grid></Domain></Xdmf>\n",
         )
 
     def _attributes(self, fields: Mapping[str, Floats]) -> str:

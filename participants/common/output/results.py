@@ -3,15 +3,17 @@
 import fcntl
 import json
 import math
-import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from adapter import config
+from adapter.files import replacing
 from participants.common.case import Case
-from participants.common.errors import InputError, SettingError
+from participants.common.errors import AlreadyCompleteError, InputError, SettingError
+from participants.common.saving import FOLDER, Resumption, restart_terms
 
 FORMAT_VERSION = 1
 SETTINGS, SUMMARY, COUPLING = "settings.json", "summary.json", "coupling.xml"
@@ -25,10 +27,15 @@ _FILES = (
     "firings.csv",
     "fields",
     "logs",
+    "convergence.png",
+    FOLDER,
 )
 _PATTERNS = (
     "probes-*.csv",
+    "*.incomplete",
     "precice-*.log",
+    "precice-*.txt",
+    "precice-*-record.npz",
     "precice-run",
     "precice-profiling",
     *(f"*-*.*.{kind}" for kind in ("vtk", "vtu", "vtp", "pvtu", "pvtp", "csv", "series")),
@@ -42,12 +49,15 @@ class Results:
     A process belongs to the run for as long as it lives, through a file lock that even `kill -9` releases.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder.resolve()
-        self.archive: Path | None = None
-        """Where this process moved the earlier results, if it did."""
+    def __init__(self, folder: Path, only: str | None = None) -> None:
+        """`only` names a participant that runs without its partners."""
+        self.folder, self._only = folder.resolve(), only
+        self.notices: list[str] = []
+        """What `join` has done that the user should know of."""
+        self.start = 0.0
+        """The time from which the run continues."""
 
-    def join(self, case: Case[Any], *, first: bool = False) -> None:
+    def join(self, case: Case[Any], resumption: Resumption | None = None, *, first: bool = False) -> None:
         """Take part in the run that uses the folder, or begin one. With `first`, only begin one."""
         self._check_names(case)
         settings = case.settings.model_dump(mode="json", warnings=False)
@@ -56,17 +66,13 @@ class Results:
             with self.exclusively():
                 self._membership = (self.folder / ".running").open("w")
                 if _lock(self._membership, fcntl.LOCK_EX | fcntl.LOCK_NB):
-                    self._begin(case, settings)
+                    self._begin(case, settings, resumption)
                 elif first:
                     raise InputError(
                         f"{self.folder}: another run is writing here.\nWait for it, or choose another --out."
                     )
-                elif (running := self._read(SETTINGS)) != settings:
-                    tables = ", ".join(key for key in settings if running.get(key) != settings[key])
-                    raise InputError(
-                        f"{self.folder}: the participants that run here have other settings, in: {tables}.\n"
-                        "Give each the same case and --set options."
-                    )
+                else:
+                    self._follow(settings, resumption)
                 _lock(self._membership, fcntl.LOCK_SH)
         except OSError as error:
             raise InputError(
@@ -90,29 +96,22 @@ class Results:
     def summarise(self, participant: str, own: dict[str, Any], shared: dict[str, Any]) -> None:
         """Add a participant's entry, and entries about the whole run, to summary.json."""
         with self.exclusively():
-            summary = self._read(SUMMARY) | shared
+            summary = _read(self.folder / SUMMARY) | shared
             summary["participants"][participant] = own
             summary["completed"] = all(summary["participants"].values())
             self._write(SUMMARY, summary)
 
-    def _begin(self, case: Case[Any], settings: dict[str, Any]) -> None:
-        outputs, own = self.folder / _OUTPUTS, _outputs(case)
-        listed = outputs.read_text(encoding="utf-8").split("\n") if outputs.exists() else []
-        earlier = [
-            path
-            for path in self.folder.iterdir()
-            if path.name in (*_FILES, *listed, *own) or any(map(path.match, _PATTERNS))
-        ]
-        if earlier:
-            number = 1
-            while (archive := self.folder / "earlier" / str(number)).exists():
-                number += 1
-            archive.mkdir(parents=True)
-            for path in earlier:
-                path.rename(archive / path.name)
-            self.archive = archive
-        (self.folder / "logs").mkdir()
-        outputs.write_text("".join(f"{name}\n" for name in own), encoding="utf-8")
+    def _begin(self, case: Case[Any], settings: dict[str, Any], resumption: Resumption | None) -> None:
+        source = (resumption.source or self.folder).resolve() if resumption else self.folder
+        self.start = self._choose_start(case, resumption, source) if resumption else 0.0
+        restarts = _read(source / SUMMARY).get("restarted_at", []) if self.start else []
+        if not self.start or source != self.folder:
+            self._clear(case)
+        if self.start and source != self.folder:
+            self._copy(case, source)
+        (self.folder / "logs").mkdir(exist_ok=True)
+        with (self.folder / _OUTPUTS).open("a", encoding="utf-8") as outputs:
+            outputs.writelines(f"{name}\n" for name in _outputs(case))
         if case.coupling:
             config.copy_with(
                 case.coupling.path,
@@ -125,8 +124,64 @@ class Results:
             "format_version": FORMAT_VERSION,
             "completed": False,
             "end": case.end if case.end < math.inf else None,
+            "restarted_at": [*restarts, self.start] if self.start else [],
+            "participants": dict.fromkeys([self._only] if self._only else case.participants),
         }
-        self._write(SUMMARY, summary | {"participants": dict.fromkeys(case.participants)})
+        self._write(SUMMARY, summary)
+
+    def _follow(self, settings: dict[str, Any], resumption: Resumption | None) -> None:
+        running, self.start = (
+            _read(self.folder / SETTINGS),
+            [0.0, *_read(self.folder / SUMMARY)["restarted_at"]][-1],
+        )
+        differences = [key for key in settings if running.get(key) != settings[key]]
+        if (wanted := resumption.time if resumption else 0.0) is not None and not math.isclose(
+            wanted, self.start
+        ):
+            differences.append("--restart")
+        if differences:
+            raise InputError(
+                f"{self.folder}: the participants that run here have other settings, in: "
+                f"{', '.join(differences)}.\nGive each the same case and options."
+            )
+
+    def _choose_start(self, case: Case[Any], resumption: Resumption, source: Path) -> float:
+        """Nothing is changed before the save is known to fit the case."""
+        terms, summary = restart_terms(case, source), _read(source / SUMMARY)
+        start = terms.saves.choose(resumption.time, terms.end)
+        for time in [start] if start else terms.saves.complete_times()[-1:]:
+            terms.saves.check(time, case.participants[0], terms.essentials)
+        if source != self.folder and not start:
+            raise InputError(
+                f"{source}: there is no complete save before the end at {terms.end:g}.\n"
+                "Give the results folder of a run that was saved, or move time.end."
+            )
+        if (
+            resumption == Resumption()
+            and summary.get("completed")
+            and (summary["end"] or math.inf) >= case.end
+        ):
+            raise AlreadyCompleteError(f"The run in {source} is complete. To go on, set a later time.end.")
+        if not start and resumption.time is None:
+            self.notices.append(
+                f"There is no complete save in {source}, so the run starts from the beginning."
+            )
+        return start
+
+    def _clear(self, case: Case[Any]) -> None:
+        if earlier := _files_of_run(self.folder, case):
+            archive = unused(self.folder / "earlier")
+            for path in earlier:
+                path.rename(archive / path.name)
+            self.notices.append(f"The earlier results are now in {archive}")
+
+    def _copy(self, case: Case[Any], source: Path) -> None:
+        save = restart_terms(case, source).saves.at(self.start)
+        for path in [
+            save,
+            *(path for path in _files_of_run(source, case) if path.name not in (FOLDER, "precice-run")),
+        ]:
+            (shutil.copytree if path.is_dir() else shutil.copy)(path, self.folder / path.relative_to(source))
 
     def _check_names(self, case: Case[Any]) -> None:
         name = "probes.csv" if case.settings.program else case.settings.output.probes_file
@@ -142,21 +197,41 @@ class Results:
                     f"{path}: this input lies among the results.\nMove it, or choose another --out."
                 )
 
-    def _read(self, name: str) -> dict[str, Any]:
-        with suppress(OSError, ValueError):
-            if isinstance(content := json.loads((self.folder / name).read_text(encoding="utf-8")), dict):
-                return content
-        return {}
-
     def _write(self, name: str, content: dict[str, Any]) -> None:
         replace_text(self.folder / name, json.dumps(content, indent=2) + "\n")
 
 
 def replace_text(path: Path, text: str) -> None:
     """Write a file so that a reader, or a run that is killed, never leaves or sees half of it."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    partial.write_text(text, encoding="utf-8")
-    partial.replace(path)
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def unused(parent: Path, prefix: str = "") -> Path:
+    """Create the first of the folders prefix1, prefix2, ... that does not exist."""
+    parent.mkdir(parents=True, exist_ok=True)
+    number = 1
+    while True:
+        with suppress(FileExistsError):
+            (folder := parent / f"{prefix}{number}").mkdir()
+            return folder
+        number += 1
+
+
+def _read(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        if isinstance(content := json.loads(path.read_text(encoding="utf-8")), dict):
+            return content
+    return {}
+
+
+def _files_of_run(folder: Path, case: Case[Any]) -> list[Path]:
+    """What a run has written, as opposed to what the user has put there."""
+    listed = (
+        (folder / _OUTPUTS).read_text(encoding="utf-8").split("\n") if (folder / _OUTPUTS).exists() else []
+    )
+    names = (*_FILES, _OUTPUTS, *listed, *_outputs(case))
+    return [path for path in folder.iterdir() if path.name in names or any(map(path.match, _PATTERNS))]
 
 
 def _outputs(case: Case[Any]) -> list[str]:

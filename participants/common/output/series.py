@@ -13,8 +13,9 @@ _SLACK = 1e-7
 class Interval:
     """Tells when the multiples of an interval have been reached. An interval of 0 has none."""
 
-    def __init__(self, interval: float) -> None:
-        self._interval, self._reached = interval, 0
+    def __init__(self, interval: float, start: float = 0.0) -> None:
+        self._interval = interval
+        self._reached = math.floor(start / interval + _SLACK) if interval > 0 else 0
 
     def passed(self, t: float) -> list[float]:
         """The multiples up to `t` that no earlier call has returned."""
@@ -27,12 +28,12 @@ class Interval:
 class Series:
     """A CSV file with a row at each multiple of an interval, interpolated linearly between the samples."""
 
-    def __init__(self, path: Path, names: Sequence[str], interval: float) -> None:
-        self._table, self._interval = TableWriter(path, ["time_ms", *names]), Interval(interval)
+    def __init__(self, path: Path, names: Sequence[str], interval: float, start: float = 0.0) -> None:
+        self._table, self._interval = TableWriter(path, ["time_ms", *names]), Interval(interval, start)
         self._last: tuple[float, Floats] | None = None
 
     def add(self, t: float, values: Floats) -> None:
-        """The first sample is that at time 0."""
+        """The first sample is that at the start."""
         if self._last is not None:
             before, earlier = self._last
             for time in self._interval.passed(t):

@@ -19,15 +19,14 @@ class Signals:
     """The electrodes and probes of one participant. All methods are collective.
 
     Samples are held back until `commit`, because a coupling window may be repeated. Where muscle and fat
-    are two participants, each writes the share of its own points to a file, and the last to finish adds the
-    two up.
+    are two participants, each writes the share of its own points to a file, and these are added up at the
+    end.
     """
 
     def __init__(self, session: Session, anatomy: Anatomy, nodes: Indices) -> None:
         """`nodes` are this rank's, numbered as in the whole anatomy."""
         self._session, settings = session, session.settings
         self._shared = shared = FAT in session.case.participants
-        folder, interval = session.results.folder, settings.output.interval
         has_skin = session.name == FAT or not shared
 
         probes = sparse.lil_array((len(settings.probes), len(anatomy.whole.points)))
@@ -44,15 +43,13 @@ class Signals:
 
         self._series: list[tuple[slice, Series]] = []
         if session.is_root and settings.probes:
-            path = folder / (f"probes-{session.name}.csv" if shared else settings.output.probes_file)
+            file = f"probes-{session.name}.csv" if shared else settings.output.probes_file
             names = [probe.name for probe in settings.probes]
-            self._series.append((slice(len(names)), Series(path, names, interval)))
+            self._series.append((slice(len(names)), self._open(file, names)))
         if session.is_root and channels:
-            self._series.append(
-                (slice(probes.shape[0], None), Series(folder / "emg.csv", channels.names, interval))
-            )
+            self._series.append((slice(probes.shape[0], None), self._open("emg.csv", channels.names)))
             rows = zip(channels.names, *channels.positions.T, strict=True)
-            write_table(folder / "electrodes.csv", ["name", "x", "y", "z"], rows)
+            write_table(session.results.folder / "electrodes.csv", ["name", "x", "y", "z"], rows)
 
     def sample(self, t: float, potential: Floats, voltages: Floats | None = None) -> None:
         """Take a sample from this rank's potential and its (probes,) share of the voltage probes."""
@@ -79,15 +76,20 @@ class Signals:
             with self._session.results.exclusively():
                 self._add_up_shares()
 
+    def _open(self, file: str, names: list[str]) -> Series:
+        session = self._session
+        return Series(session.output(file), names, session.settings.output.interval, session.start)
+
     def _add_up_shares(self) -> None:
+        """Whoever finishes last finds both shares whole."""
         folder, settings = self._session.results.folder, self._session.settings
-        share, target = folder / f"probes-{self._session.name}.csv", folder / settings.output.probes_file
-        if not target.exists():
-            share.rename(target)
-            return
-        own, other = (
-            np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8") for path in (share, target)
-        )
-        other[:, 1:] += own[:, 1:]
-        write_table(target, ["time_ms", *(probe.name for probe in settings.probes)], other)
-        share.unlink()
+        texts = [
+            path.read_bytes() for name in (MUSCLE, FAT) if (path := folder / f"probes-{name}.csv").exists()
+        ]
+        shares = [[line.split(b",") for line in text.split(b"\n")[1:-1]] for text in texts]
+        if count := min(map(len, shares)):
+            values = np.array([share[:count] for share in shares], dtype=float)
+            rows = np.column_stack((values[0, :, 0], values[..., 1:].sum(axis=0)))
+            write_table(
+                folder / settings.output.probes_file, ["time_ms", *(p.name for p in settings.probes)], rows
+            )

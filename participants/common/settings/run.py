@@ -1,8 +1,10 @@
 """The keys that every case has, whichever program it runs."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from participants.common.settings.base import ExistingFile, Positive, Section
+from pydantic import model_validator
+
+from participants.common.settings.base import ExistingFile, NonNegative, Positive, Section
 
 
 class EndSettings(Section):
@@ -10,6 +12,22 @@ class EndSettings(Section):
 
     end: Positive | None = None
     """End of the run in ms. A coupled case takes it from precice-config.xml unless it is set here."""
+
+
+class RestartSettings(Section):
+    """When the run is saved, so that `--restart` can continue it."""
+
+    interval: NonNegative | None = None
+    """Simulated time between saves; 0 for none. By default the run is saved about every 20 s of wall time,
+    and less often where that would cost over 2%. It is also saved at its end."""
+    keep: Literal["last", "all"] = "last"
+    """Which saves stay."""
+
+    @model_validator(mode="after")
+    def _every_key_has_an_effect(self) -> Self:
+        if self.interval == 0:
+            self.refuse(["keep"], "when nothing is saved")
+        return self
 
 
 class RunSettings(Section):
@@ -22,3 +40,4 @@ class RunSettings(Section):
     """The coupling's XML file; by default the case's precice-config.xml. With `false` the electrophysiology
     runs alone, with the fat in the same system."""
     time: EndSettings = EndSettings()
+    restart: RestartSettings = RestartSettings()

@@ -1,0 +1,46 @@
+"""Files that a killed process cannot leave half written, and files that a restart continues."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the path's place once it is whole. A `durable` one also outlasts a power cut."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("wb") as file:
+            yield file
+        if durable:
+            sync(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    if durable:
+        sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    """Wait until a file or a folder is on the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def cut_back(path: Path, size: int) -> None:
+    """Drop what a file gained after it had that size. One that has lost some of it is begun anew."""
+    present = path.stat().st_size if path.exists() else 0
+    if present < size:
+        _log.warning("%s is missing or cut short, so it begins anew at the restart.", path)
+        if present:
+            path.replace(path.with_name(f"{path.name}.incomplete"))
+    elif present > size:
+        os.truncate(path, size)

@@ -1,0 +1,62 @@
+"""`myocouple solo`: what stands in for a participant's partners."""
+
+import inspect
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adapter.config.spelling import suggest
+from adapter.engine.solo import StandIn
+from participants.common.case import Case
+from participants.common.errors import InputError
+from participants.common.scripts import blame, load_script
+
+
+@dataclass(frozen=True)
+class SoloTest:
+    functions: Path | None
+    """A Python file with a function of (x, t) for some of the read data."""
+    window: float | None
+
+    def stand_in(self, name: str, case: Case[Any]) -> StandIn:
+        if case.coupling is None:
+            raise InputError(f"{case.source.path}: {name} has no partner to replace.\nUse myocouple run.")
+        if self.window is not None and not 0 < self.window < math.inf:
+            raise InputError(f"--window {self.window}: this is no length of time.\nGive a positive number.")
+        reads = [access.field.data for access in case.coupling.participants[name].reads]
+        return StandIn(
+            _functions(self.functions.resolve(), name, reads) if self.functions else {}, self.window
+        )
+
+
+def _functions(path: Path, participant: str, reads: list[str]) -> dict[str, Callable[..., Any]]:
+    """A function is named after its data, in any letter case and with underscores for other signs."""
+    module, functions = load_script(path), {}
+    by_name = {re.sub(r"\W", "_", data.lower()): data for data in reads}
+    for name, item in vars(module).items():
+        if callable(item) and name.lower() in by_name:
+            functions[by_name[name.lower()]] = _blaming(item, path)
+        elif inspect.isfunction(item) and item.__module__ == module.__name__ and not name.startswith("_"):
+            raise InputError(
+                f"{path}:{item.__code__.co_firstlineno}: {participant} reads no data {name}.\n"
+                f"{suggest(name, by_name)} A helper's name begins with an underscore."
+            )
+    if not functions:
+        raise InputError(
+            f"{path}: it has no function for the data that {participant} reads.\n"
+            f"Define {' or '.join(f'{name}(x, t)' for name in by_name) or 'none, and leave --input out'}."
+        )
+    return functions
+
+
+def _blaming(function: Callable[..., Any], path: Path) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except Exception as error:
+            raise InputError(blame(error, path) or f"{path}: {error}.\nLet it take x and t.") from None
+
+    return call

@@ -1,0 +1,61 @@
+"""A case's terms for saving and restarting."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from adapter.config.model import Saving
+from adapter.restart.keeper import Terms
+from adapter.restart.saves import Saves
+from participants.common.case import Case
+from participants.common.errors import SettingError
+
+FOLDER = "restart"
+_FREE = ("program", "coupling", "time.end", "restart", "output.progress_interval")
+_FREE_ANYWHERE = ("verbose", "fallback", "max_iterations")
+"""A restart may change these keys. They decide whether a step succeeds, and not what it gives."""
+
+
+@dataclass(frozen=True)
+class Resumption:
+    """The wish to continue a run: from its latest save or that at a time, in place or from another folder."""
+
+    time: float | None = None
+    source: Path | None = None
+
+
+def restart_terms(case: Case[Any], results: Path) -> Terms:
+    settings = case.settings.restart
+    saving = Saving(settings.interval, settings.keep)
+    if case.coupling is None:
+        terms = Terms(Saves(results / FOLDER, case.participants), saving, case.end)
+    else:
+        if case.coupling.saving and settings.model_fields_set:
+            raise SettingError(
+                "restart",
+                f"{case.coupling.path}:{case.coupling.saving.line} has a <restart> too.\n"
+                f"Remove one of the two.",
+            )
+        terms = Terms.of(case.coupling, results / FOLDER, case.coupling.saving or saving)
+    own = dict(_essentials(case.settings.model_dump(exclude_defaults=True, warnings=False)))
+    return replace(terms, end=case.settings.time.end or terms.end, essentials={**own, **terms.essentials})
+
+
+def _essentials(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """A file counts by its content, so a case may move to another machine."""
+    for name, value in table.items():
+        if prefix + name in _FREE or name in _FREE_ANYWHERE:
+            continue
+        if isinstance(value, dict):
+            yield from _essentials(value, f"{prefix}{name}.")
+        elif isinstance(value, Path):
+            with value.open("rb") as file:
+                yield (
+                    prefix + name,
+                    f"a file with the hash {hashlib.file_digest(file, 'sha256').hexdigest()[:16]}",
+                )
+        else:
+            yield prefix + name, json.dumps(value, default=str)

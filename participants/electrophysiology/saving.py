@@ -1,0 +1,34 @@
+"""What a restart needs of the muscle."""
+
+import numpy as np
+
+from adapter.arrays import State
+from adapter.restart.keeper import Restart
+from participants.electrophysiology.multidomain import Multidomain
+
+
+def keep_muscle(restart: Restart, muscle: Multidomain) -> None:
+    """The firing times are drawn anew from their seeds, so only their progress is saved. Collective."""
+    domain, layout = muscle.domain, muscle.layout
+    nodes = domain.resting.points[domain.nodes]
+    units = np.repeat(np.arange(len(layout.sizes)), layout.sizes)
+    entries = np.column_stack((nodes[layout.nodes], units)).astype(float)
+    membranes, change, _, potential, trend = muscle.state
+    restart.keep("membranes", membranes.T, entries)
+    restart.keep("voltage change", change, entries)
+    restart.keep("potential", potential, nodes)
+    restart.keep("potential change", trend, nodes)
+    restart.keep_object("muscle", _Progress(muscle))
+
+
+class _Progress:
+    def __init__(self, muscle: Multidomain) -> None:
+        self._muscle, self._applied = muscle, muscle.stimulus.applied
+
+    def state(self) -> State:
+        return {"dt": self._muscle.dt, "firings": self._applied[np.isfinite(self._applied)]}
+
+    def restore(self, state: State) -> None:
+        self._applied[: len(state["firings"])] = state["firings"]
+        if state["dt"] != self._muscle.dt:
+            self._muscle.set_step(state["dt"])

@@ -1,0 +1,48 @@
+"""The expected counts and solution come from an independent implementation of the benchmark."""
+
+import numpy as np
+import pytest
+
+from participants.common.scripts import load_script
+from tests.support import ROOT, myocouple, read_csv, summary
+
+TUBE = ROOT / "tutorials" / "flexible-tube"
+SOLUTION = {
+    1: [6.666012e-8, 4.380717e-10, 8.921784, 0.05861534, 1.093555e-5],
+    30: [9.149267e-5, 8.177789e-6, 1150.858, 128.0010, 5.266041e-4],
+    50: [6.795357e-5, 7.367953e-5, 858.5594, 952.2699, 5.088118e-4],
+    100: [-2.373435e-7, -6.052747e-6, -3.184159, -75.02020, 1.092120e-4],
+}
+"""By step: the displacement and the pressure in cells 25 and 50, and the displacement's norm."""
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_default_gives_the_benchmarks_solution(tmp_path, ranks):
+    myocouple("run", TUBE, "--out", tmp_path, f"--ranks=Flow={ranks}", f"--ranks=Wall={ranks}")
+    w, p = (read_csv(tmp_path / f"{name}.csv")[:, 1:] for name in ("displacement", "pressure"))
+    for step, expected in SOLUTION.items():
+        found = [*w[step - 1, [24, 49]], *p[step - 1, [24, 49]], np.linalg.norm(w[step - 1])]
+        np.testing.assert_allclose(found, expected, rtol=1e-4)
+    assert summary(tmp_path)["mean_iterations"] <= 3.96 + 0.3
+    myocouple("convergence", tmp_path)
+    assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("method", "most"),
+    [
+        ("Aitken", 1.1 * 38.2),
+        ("IQNI least squares, q = 0", 12.27 + 0.3),
+        ("IQNI matrix-free, q = 100", 4.18 + 0.3),
+        ("IBQN least squares, q = 10", 3.72 + 0.3),
+        ("IBQN multi-vector", 4.2 + 0.3),
+    ],
+)
+def test_iteration_counts(tmp_path, method, most):
+    assert load_script(TUBE / "compare.py").iterations(method, tmp_path).mean() <= most
+
+
+def test_gauss_seidel_ends_with_a_clear_message(tmp_path):
+    message = load_script(TUBE / "compare.py").iterations("Gauss-Seidel", tmp_path)
+    assert "at t = 0.0001. The coupling diverges" in message
+    assert "Traceback" not in message

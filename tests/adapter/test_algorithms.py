@@ -163,8 +163,8 @@ def joined(kind, *terms):
         (norm("absolute", 1e-3, 400), 5, 1),
         (limit(3), 3, 1),
         (joined("or", norm("relative", 0.01), limit(4)), 4, 0),
-        (joined("and", norm("relative", 0.3), limit(4)), 4, 1),
-        (joined("or", limit(9), joined("and", norm("relative", 0.3), norm("absolute", 1e-3))), 6, 1),
+        (joined("and", norm("relative", 0.26), limit(4)), 4, 1),
+        (joined("or", limit(9), joined("and", norm("relative", 0.26), norm("absolute", 1e-3))), 6, 1),
     ],
 )
 def test_criteria_end_a_window_whose_residual_halves_from_a_hundredth(

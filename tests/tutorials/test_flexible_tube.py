@@ -16,13 +16,25 @@ SOLUTION = {
 """By step: the displacement and the pressure in cells 25 and 50, and the displacement's norm."""
 
 
+def errors(results):
+    """(steps, 5) relative to each value."""
+    w, p = (read_csv(results / f"{name}.csv")[:, 1:] for name in ("displacement", "pressure"))
+    found = [[*w[n - 1, [24, 49]], *p[n - 1, [24, 49]], np.linalg.norm(w[n - 1])] for n in SOLUTION]
+    return np.abs(np.array(found) / list(SOLUTION.values()) - 1)
+
+
+def test_the_benchmarks_tolerance_gives_its_solution(tmp_path):
+    xml = (TUBE / "precice-config.xml").read_text().replace('"1e-6"', '"1e-9"').replace('"15"', '"50"')
+    (tmp_path / "tight.xml").write_text(xml)
+    myocouple("run", TUBE, "--out", tmp_path / "out", f"--set=coupling={tmp_path / 'tight.xml'}")
+    assert errors(tmp_path / "out").max() < 1e-5
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
-def test_the_default_gives_the_benchmarks_solution(tmp_path, ranks):
+def test_the_default(tmp_path, ranks):
     myocouple("run", TUBE, "--out", tmp_path, f"--ranks=Flow={ranks}", f"--ranks=Wall={ranks}")
-    w, p = (read_csv(tmp_path / f"{name}.csv")[:, 1:] for name in ("displacement", "pressure"))
-    for step, expected in SOLUTION.items():
-        found = [*w[step - 1, [24, 49]], *p[step - 1, [24, 49]], np.linalg.norm(w[step - 1])]
-        np.testing.assert_allclose(found, expected, rtol=1e-4)
+    # After step 1, cell 50 has 4e-5 of the norm, which a tolerance of 1e-6 resolves only to 2.5%.
+    assert np.delete(errors(tmp_path), [1, 3]).max() < 1e-4
     assert summary(tmp_path)["mean_iterations"] <= 3.96 + 0.3
     myocouple("convergence", tmp_path)
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Protocol
 
-from adapter.config.model import Configuration, Exchange, Mapping, Participant, Scheme, Watch
+from adapter.config.model import Configuration, Exchange, Mapping, Participant, RadialBasis, Scheme, Watch
 from adapter.config.routes import trace
 
 
@@ -135,7 +135,8 @@ def _check_mapping(config: Configuration, participant: Participant, mapping: Map
             f'"{source.name}" has {source.dimensions} dimensions and "{target.name}" {target.dimensions}.',
             "Give both meshes the same dimensions.",
         )
-    if mapping.basis and set(mapping.basis.dead_axes) >= set(range(source.dimensions)):
+    dead = mapping.options.dead_axes if isinstance(mapping.options, RadialBasis) else ()
+    if set(dead) >= set(range(source.dimensions)):
         raise config.error(mapping.line, "every axis of the mapping is dead.", "Leave at least one alive.")
     own = source if writes else target
     carried = {

@@ -59,14 +59,36 @@ class Access:
 
 
 @dataclass(frozen=True)
+class Clustering:
+    """The clusters of a partition of unity."""
+
+    vertices_per_cluster: int = 50
+    relative_overlap: float = 0.15
+    project_to_input: bool = True
+
+
+@dataclass(frozen=True)
 class RadialBasis:
-    """The settings of a radial-basis-function mapping."""
+    """The settings of a radial-basis-function mapping. `function` is the tag without its prefix."""
 
     function: str
-    polynomial: str
+    polynomial: str = "separate"
     support_radius: float | None = None
     shape_parameter: float | None = None
     dead_axes: tuple[int, ...] = ()
+    clustering: Clustering | None = None
+
+
+@dataclass(frozen=True)
+class ElementOptions:
+    """The settings of an element mapping. `reverse` matters only where one direction must be chosen."""
+
+    xi_tolerance: float = 0.1
+    default_value: float = 0.0
+    repair: bool = True
+    warnings: bool = True
+    log_file: str | None = None
+    reverse: bool = False
 
 
 @dataclass(frozen=True)
@@ -78,7 +100,8 @@ class Mapping:
     constraint: str
     source: str
     target: str
-    basis: RadialBasis | None
+    options: RadialBasis | ElementOptions | None
+    allows_distance: bool
     line: int
 
     @property
@@ -86,7 +109,13 @@ class Mapping:
         """The meshes whose edges, triangles or tetrahedra the mapping uses."""
         if self.constraint.startswith("scaled"):
             return self.source, self.target
-        if self.method in ("nearest-projection", "linear-cell-interpolation"):
+        if (
+            isinstance(self.options, ElementOptions)
+            and not self.options.reverse
+            and self.constraint == "consistent"
+        ):
+            return (self.source, self.target) if self.options.repair else (self.target,)
+        if self.method in ("nearest-projection", "linear-cell-interpolation", "element"):
             return (self.target if self.constraint == "conservative" else self.source,)
         return ()
 

@@ -109,7 +109,8 @@ def _mapping(node: Node, names: Names) -> model.Mapping:
         constraint=node["constraint"],
         source=names.mesh(node, "from"),
         target=names.mesh(node, "to"),
-        basis=_radial_basis(node) if node.kind.startswith("rbf") and not node.rules.instead else None,
+        options=_radial_basis(node) if node.kind.startswith("rbf") else _element_options(node),
+        allows_distance=bool(node.optional("allow-distant-meshes")),
         line=node.line,
     )
 
@@ -121,13 +122,32 @@ def _radial_basis(mapping: Node) -> model.RadialBasis:
         raise node.element.error(
             "the width of a gaussian must be given once.", "Give either shape-parameter or support-radius."
         )
-    if mapping["polynomial"] == "on" and node.kind not in _INDEFINITE_BASES:
+    polynomial = mapping.values.get("polynomial", "separate")
+    if polynomial == "on" and node.kind not in _INDEFINITE_BASES:
         raise mapping.element.error(
             f'polynomial="on" does not go with the positive-definite basis {node.kind}.',
             'Use polynomial="separate".',
         )
-    dead_axes = tuple(axis for axis, letter in enumerate("xyz") if mapping[f"{letter}-dead"])
-    return model.RadialBasis(node.kind, mapping["polynomial"], radius, shape, dead_axes)
+    dead_axes = tuple(axis for axis, letter in enumerate("xyz") if mapping.values.get(f"{letter}-dead"))
+    clustering = None
+    if mapping.kind == "rbf-pum-direct":
+        clustering = model.Clustering(
+            mapping["vertices-per-cluster"], mapping["relative-overlap"], mapping["project-to-input"]
+        )
+    return model.RadialBasis(node.kind, polynomial, radius, shape, dead_axes, clustering)
+
+
+def _element_options(node: Node) -> model.ElementOptions | None:
+    if node.kind != "element":
+        return None
+    unused = ["repair"] if node["reverse"] else []
+    if node["constraint"] == "conservative":
+        unused = ["reverse", "default-value", "repair", "enable-warnings"]
+    for name in unused:
+        if name in node.element.attributes:
+            raise node.element.error(f'"{name}" has no effect on this kind of element mapping.', "Remove it.")
+    keys = ("xi-tolerance", "default-value", "repair", "enable-warnings", "log-file", "reverse")
+    return model.ElementOptions(*(node[key] for key in keys))
 
 
 def _connection(node: Node, names: Names) -> model.Connection:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from adapter.config import values
+from adapter.config.model import Clustering, ElementOptions
 from adapter.config.values import boolean, choice, fraction, integer, name, non_negative, positive, text
 
 REQUIRED = object()
@@ -70,14 +71,32 @@ _MAPPING = {
     "from": Attribute(name, None),
     "to": Attribute(name, None),
 }
-_RBF = _MAPPING | {
-    "polynomial": Attribute(choice("separate", "on", "off"), "separate"),
-    "x-dead": _OFF,
-    "y-dead": _OFF,
-    "z-dead": _OFF,
+_DISTANT = {"allow-distant-meshes": Tag(extension=True)}
+_DEAD_AXES = {"x-dead": _OFF, "y-dead": _OFF, "z-dead": _OFF}
+_RBF = _MAPPING | _DEAD_AXES | {"polynomial": Attribute(choice("separate", "on", "off"), "separate")}
+_PARTITION = {
+    "polynomial": Attribute(choice("separate", "off"), "separate"),
+    "vertices-per-cluster": Attribute(integer(1, 2000), Clustering.vertices_per_cluster),
+    "relative-overlap": Attribute(
+        values.real("a number of at least 0 and below 1", lambda x: 0 <= x < 1), Clustering.relative_overlap
+    ),
+    "project-to-input": _ON,
+}
+_ELEMENT = {
+    "constraint": Attribute(choice("consistent", "conservative")),
+    "from": _NAME,
+    "to": _NAME,
+    "reverse": _OFF,
+    "xi-tolerance": Attribute(
+        values.real("a number from 0 to 1", lambda x: 0 <= x <= 1), ElementOptions.xi_tolerance
+    ),
+    "default-value": Attribute(values.real("a finite number", math.isfinite), ElementOptions.default_value),
+    "repair": _ON,
+    "enable-warnings": _ON,
+    "log-file": Attribute(text, None),
 }
 _COMPACT = ("tps-c2", "polynomial-c0", "polynomial-c2", "polynomial-c4", "polynomial-c6", "polynomial-c8")
-_RBF_CHILDREN = {
+_RBF_CHILDREN = _DISTANT | {
     "basis-function:thin-plate-splines": Tag(),
     "basis-function:volume-splines": Tag(),
     "basis-function:multiquadrics": Tag({"shape-parameter": Attribute(positive)}),
@@ -114,14 +133,15 @@ _PARTICIPANT = {
     ),
     "read-data": _many({"name": _NAME, "mesh": _NAME}),
     "write-data": _many({"name": _NAME, "mesh": _NAME}),
-    "mapping:nearest-neighbor": _many(_MAPPING),
-    "mapping:nearest-projection": _many(_MAPPING),
-    "mapping:linear-cell-interpolation": _many(_MAPPING),
+    "mapping:nearest-neighbor": _many(_MAPPING, _DISTANT),
+    "mapping:nearest-projection": _many(_MAPPING, _DISTANT),
+    "mapping:linear-cell-interpolation": _many(_MAPPING, _DISTANT),
     "mapping:rbf-global-direct": _many(_RBF, _RBF_CHILDREN),
     # Solved directly, which meets any tolerance.
     "mapping:rbf-global-iterative": _many(_RBF | {"solver-rtol": Attribute(positive, None)}, _RBF_CHILDREN),
-    "mapping:rbf": _precice_only("Use <mapping:rbf-global-direct>", _MAPPING),
-    "mapping:rbf-pum-direct": _precice_only("Use <mapping:rbf-global-direct>", _MAPPING),
+    "mapping:rbf": _many(_MAPPING | _DEAD_AXES, _RBF_CHILDREN),
+    "mapping:rbf-pum-direct": _many(_MAPPING | _PARTITION, _RBF_CHILDREN),
+    "mapping:element": Tag(_MAPPING | _ELEMENT, _DISTANT, repeatable=True, extension=True),
     "mapping:nearest-neighbor-gradient": _precice_only("Use <mapping:nearest-projection>", _MAPPING),
     **{
         f"mapping:{kind}": _precice_only("Choose another mapping", _MAPPING)

@@ -4,13 +4,12 @@ from collections.abc import Callable
 
 from adapter.arrays import Floats
 from adapter.engine.waveform import Waveform
-from adapter.mapping import Mapper
 
 
 class Inbox:
     """Maps a sample when it is first needed, and once only: a window's end is the next one's start."""
 
-    def __init__(self, source: Callable[[], Waveform], mapper: Mapper | None) -> None:
+    def __init__(self, source: Callable[[], Waveform], mapper: Callable[[Floats], Floats] | None) -> None:
         self._source, self._map = source, mapper
         self.waveform = source()
         self._latest: Waveform | None = None

@@ -1,5 +1,8 @@
 """The whole meshes that rank 0 holds, and the mappings between them."""
 
+import logging
+from collections.abc import Callable
+
 import numpy as np
 
 from adapter.arrays import Floats
@@ -9,6 +12,10 @@ from adapter.engine.transport.network import Network
 from adapter.engine.waveform import Waveform
 from adapter.errors import CouplingError
 from adapter.mapping import Geometry, Mapper, build_mapper
+
+_FAR = 0.1
+"""A point outside is warned of if its distance is above this share of the larger mesh."""
+_log = logging.getLogger(__name__)
 
 
 def value_shape(config: Configuration, field: Field, vertices: int) -> tuple[int, ...]:
@@ -41,7 +48,7 @@ class Meshes:
         self._mappers = {mapping: self._build(mapping) for mapping in participant.mappings}
         self._zeros: dict[Field, Floats] = {}
 
-    def mapper(self, mapping: Mapping | None) -> Mapper:
+    def mapper(self, mapping: Mapping | None) -> Callable[[Floats], Floats]:
         """The function that applies one of the participant's mappings; the identity for None."""
         return self._mappers[mapping] if mapping else np.asarray
 
@@ -58,9 +65,23 @@ class Meshes:
 
     def _build(self, mapping: Mapping) -> Mapper:
         source, target = self.geometries[mapping.source], self.geometries[mapping.target]
+        where = f'mapping "{mapping.source}" to "{mapping.target}"'
         try:
-            return build_mapper(mapping.method, mapping.constraint, source, target, mapping.basis)
+            mapper = build_mapper(
+                mapping.method,
+                mapping.constraint,
+                source,
+                target,
+                mapping.options,
+                allow_distant=mapping.allows_distance,
+            )
         except CouplingError as error:
             cause, _, remedy = str(error).partition("\n")
-            where = f'mapping "{mapping.source}" to "{mapping.target}"'
             raise self._config.error(mapping.line, f"{where}: {cause}", remedy) from None
+        size = max(
+            np.linalg.norm(np.ptp(m.vertices, axis=0)) if len(m.vertices) else 0 for m in (source, target)
+        )
+        is_far = mapper.report.outside and mapper.report.largest_distance > _FAR * size > 0
+        level = logging.WARNING if is_far and not mapping.allows_distance else logging.INFO
+        _log.log(level, "%s:%d: %s: %s.", self._config.path, mapping.line, where, mapper.report)
+        return mapper

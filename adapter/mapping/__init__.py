@@ -1,6 +1,31 @@
-"""Mappings of data between meshes. Each is built once, as a linear operator."""
+"""Mappings of data between meshes. Each is built once, as a linear operator, and needs no coupling run."""
 
+from typing import Any
+
+from adapter.config.model import Clustering, ElementOptions, RadialBasis
+from adapter.mapping.element_mesh import Composite, ElementMesh
 from adapter.mapping.geometry import Geometry
 from adapter.mapping.operators import Mapper, build_mapper
+from adapter.mapping.report import Report
 
-__all__ = ["Geometry", "Mapper", "build_mapper"]
+__all__ = [
+    "Clustering",
+    "Composite",
+    "ElementMapping",
+    "ElementMesh",
+    "ElementOptions",
+    "Geometry",
+    "Mapper",
+    "RadialBasis",
+    "Report",
+    "build_mapper",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The element mapping imports SciPy, which a participant without mappings need not wait for."""
+    if name != "ElementMapping":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from adapter.mapping.element import ElementMapping
+
+    return ElementMapping

@@ -7,6 +7,8 @@ from scipy.special import xlogy
 
 from adapter.arrays import Floats
 from adapter.config.model import RadialBasis
+from adapter.config.spelling import suggest
+from adapter.errors import CouplingError
 
 _GAUSSIAN_CUTOFF = 1e-9
 # Wendland's functions: the power of (1 - q), and the polynomial in q that it multiplies.
@@ -24,7 +26,7 @@ def evaluate(basis: RadialBasis, r: Floats) -> Floats:
     c, radius = basis.shape_parameter or 0.0, basis.support_radius or math.inf
     match basis.function:
         case "thin-plate-splines":
-            return xlogy(r**2, r)
+            return r**2 * np.log(np.maximum(r, 1e-300))
         case "volume-splines":
             return r
         case "multiquadrics":
@@ -40,3 +42,23 @@ def evaluate(basis: RadialBasis, r: Floats) -> Floats:
         return np.polyval([-6, 45, -10, -30, 0, 1], q) - 60 * xlogy(q**3, q)
     power, coefficients = _WENDLAND[basis.function]
     return (1 - q) ** power * np.polyval(coefficients, q)
+
+
+def check_basis(basis: RadialBasis) -> None:
+    """For settings that do not come from an XML file."""
+    compact, shaped = ["compact-tps-c2", *_WENDLAND], ["multiquadrics", "inverse-multiquadrics"]
+    known = ["thin-plate-splines", "volume-splines", "gaussian", *shaped, *compact]
+    for name, names in ((basis.function, known), (basis.polynomial, ["separate", "on", "off"])):
+        if name not in names:
+            raise CouplingError(f'an RBF mapping has no choice "{name}".\n{suggest(name, names)}')
+    given = [key for key in ("support_radius", "shape_parameter") if (getattr(basis, key) or 0) > 0]
+    wanted = ["support_radius"] * (basis.function in compact) + ["shape_parameter"] * (
+        basis.function in shaped
+    )
+    if basis.function == "gaussian":
+        wanted = given[:1] or ["support_radius"]
+    if given != wanted:
+        raise CouplingError(
+            f"the width does not fit {basis.function}.\n"
+            f"Give {'only a positive ' + wanted[0] if wanted else 'none'}."
+        )

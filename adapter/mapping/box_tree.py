@@ -17,7 +17,7 @@ class BoxTree:
         count = len(elements)
         depth = (max(count - 1, 0) // _LEAF_SIZE).bit_length()
         slots = -(-count // 2**depth) * 2**depth
-        order = _median_order((lower + upper)[:, np.arange(slots) % count], depth)
+        order = median_order((lower + upper)[:, np.arange(slots) % count], depth)
         self._elements = order % count
         # Slots beyond the elements only fill the leaves up; an inverted box is near nothing.
         lower = np.where(order < count, lower[:, self._elements], np.inf)
@@ -49,7 +49,7 @@ class BoxTree:
         return point, self._elements[node], np.sqrt(squares)
 
 
-def _median_order(centres: Floats, depth: int) -> Indices:
+def median_order(centres: Floats, depth: int) -> Indices:
     """Order centres (dim, k) so that each halving, `depth` times over, splits along the widest axis."""
     order = np.arange(centres.shape[1])
     for level in range(depth):

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adapter.arrays import Floats, Indices
+from adapter.errors import CouplingError
 
 
 @dataclass(frozen=True)
@@ -73,3 +75,46 @@ def join(parts: Sequence[Geometry]) -> Geometry:
         for kind in range(3)
     )
     return Geometry(np.concatenate([part.vertices for part in parts]), *elements)
+
+
+def as_points(points: ArrayLike, dimensions: int | None = None) -> Floats:
+    """A caller's points, checked."""
+    array = np.asarray(points, float)
+    if array.ndim != 2 or array.shape[1] not in ((dimensions,) if dimensions else (1, 2, 3)):
+        raise CouplingError(
+            f"points of the shape {array.shape} cannot be mapped.\n"
+            f"Give the shape (n, {dimensions or 'dimensions'})."
+        )
+    if not np.isfinite(array).all():
+        row = np.argwhere(~np.isfinite(array))[0, 0]
+        raise CouplingError(f"point {row} lies at {array[row].tolist()}.\nGive finite coordinates.")
+    return array
+
+
+def as_elements(elements: ArrayLike, nodes: int, count: int) -> Indices:
+    """A caller's elements of that many nodes each, checked against the mesh's count of them."""
+    array = np.asarray(elements)
+    is_table = array.ndim == 2 and array.shape[1] == nodes and array.dtype.kind in "iu"
+    if not is_table or (array.size and not 0 <= array.min() <= array.max() < count):
+        raise CouplingError(
+            f"the elements are not rows of {nodes} indices from 0 to {count - 1}.\n"
+            f"Give them as such integers."
+        )
+    return array.astype(np.int64, copy=False)
+
+
+def as_geometry(mesh: Geometry | ArrayLike, dimensions: int | None = None) -> Geometry:
+    """A caller's mesh or vertices, checked."""
+    if not isinstance(mesh, Geometry):
+        return Geometry(as_points(mesh, dimensions))
+    vertices = as_points(mesh.vertices, dimensions)
+    return Geometry(vertices, *(as_elements(e, n, len(vertices)) for n, e in enumerate(mesh.elements, 2)))
+
+
+def values_on(count: int, values: ArrayLike) -> Floats:
+    array = np.asarray(values, float)
+    if array.shape[:1] != (count,) or array.ndim > 2:
+        raise CouplingError(
+            f"values of the shape {array.shape} do not fit {count} points.\nGive one number or row for each."
+        )
+    return array

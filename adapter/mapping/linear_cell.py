@@ -28,4 +28,5 @@ def linear_cell(mesh: Geometry, points: Floats) -> Stencils:
     if len(outside):
         projected = nearest_projection(mesh, points[outside])
         stencils.assign(outside, projected.vertices, projected.weights, projected.distances)
+        stencils.outside[outside] = projected.outside if len(cells) == 0 else True
     return stencils

@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from adapter.arrays import Floats
 from adapter.mapping.geometry import Geometry
+from adapter.mapping.report import beyond_box
 from adapter.mapping.stencils import Stencils
 
 
@@ -13,4 +14,5 @@ def nearest_neighbor(mesh: Geometry, points: Floats) -> Stencils:
     distances, closest = KDTree(mesh.vertices).query(points)
     stencils = Stencils.empty(len(points))
     stencils.assign(np.arange(len(points)), closest[:, None], np.ones((len(points), 1)), distances)
+    stencils.outside[:] = beyond_box(mesh.vertices, points)
     return stencils

@@ -30,10 +30,14 @@ def nearest_projection(mesh: Geometry, points: Floats) -> Stencils:
         # A volume has very many faces, and only those of the cells within reach can matter.
         _, cells, _ = BoxTree(mesh.vertices, mesh.tetrahedra).near(points[pending], radii[pending])
         mesh = Geometry(mesh.vertices, mesh.edges, mesh.triangles, mesh.tetrahedra[np.unique(cells)])
+    largest = max((elements.shape[1] for elements in mesh.elements if len(elements)), default=0)
     for corners in range(mesh.dimensions, 1, -1):
         if len(pending):
             elements = mesh.simplices(corners)
             pending = project_onto_closest(
                 mesh.vertices, elements, points, pending, radii, stencils, _CANDIDATES
             )
+        if corners == min(largest, mesh.dimensions):
+            stencils.outside[:] = False
+            stencils.outside[pending] = True
     return stencils

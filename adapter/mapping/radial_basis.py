@@ -1,7 +1,6 @@
 """Interpolation with radial basis functions, as one dense system over all vertices."""
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from adapter.arrays import Floats
@@ -11,34 +10,36 @@ from adapter.mapping.basis_functions import evaluate
 
 #: The most entries of the dense matrices; building them takes about 40 bytes an entry.
 MAX_ENTRIES = 100_000_000
-_MAX_POLYNOMIAL_CONDITION = 1e5
+MAX_POLYNOMIAL_CONDITION = 1e5
+
+
+def require_room(vertices: int, points: int) -> None:
+    if (entries := vertices * (vertices + points)) > MAX_ENTRIES:
+        raise CouplingError(
+            f"a global RBF mapping between {vertices:,} and {points:,} vertices needs {entries:,} matrix "
+            f"entries, about {4e-8 * entries:.0f} GB; the limit is {MAX_ENTRIES:,}.\n"
+            "Use <mapping:rbf>, whose cost grows linearly."
+        )
 
 
 def radial_basis(vertices: Floats, points: Floats, basis: RadialBasis) -> Floats:
-    """The dense matrix (points, vertices) that interpolates from vertices (n, dim) onto points."""
-    if len(vertices) * (len(vertices) + len(points)) > MAX_ENTRIES:
-        raise CouplingError(
-            f"a global RBF mapping between {len(vertices):,} and {len(points):,} vertices needs more than "
-            f"{MAX_ENTRIES:,} matrix entries.\nUse <mapping:nearest-projection> or coarser coupling meshes."
-        )
-    alive = [axis for axis in range(vertices.shape[1]) if axis not in basis.dead_axes]
-    vertices, points = vertices[:, alive], points[:, alive]
-    _refuse_duplicates(vertices)
+    """The dense matrix (points, vertices) that interpolates from distinct vertices (n, dim) onto points."""
     system, samples = evaluate(basis, cdist(vertices, vertices)), evaluate(basis, cdist(points, vertices))
     if basis.polynomial == "off":
-        return _divide(samples, system)
+        return divide(samples, system)
     at_vertices, at_points = _affine_terms(vertices, points)
     if basis.polynomial == "on":
         zeros = np.zeros((at_vertices.shape[1],) * 2)
         saddle = np.block([[system, at_vertices], [at_vertices.T, zeros]])
-        return np.ascontiguousarray(_divide(np.hstack((samples, at_points)), saddle)[:, : len(vertices)])
-    operator = _divide(samples, system)
+        return np.ascontiguousarray(divide(np.hstack((samples, at_points)), saddle)[:, : len(vertices)])
+    operator = divide(samples, system)
     return operator + (at_points - operator @ at_vertices) @ np.linalg.pinv(at_vertices)
 
 
-def _divide(samples: Floats, symmetric: Floats) -> Floats:
+def divide(samples: Floats, symmetric: Floats) -> Floats:
+    """samples symmetric^-1, also for stacks of matrices."""
     try:
-        return np.asarray(np.linalg.solve(symmetric, samples.T).T, np.float64)
+        return np.asarray(np.linalg.solve(symmetric, samples.mT).mT, np.float64)
     except np.linalg.LinAlgError:
         raise CouplingError(
             "the RBF system is singular.\nUse a narrower or a compact basis function."
@@ -59,16 +60,6 @@ def _affine_terms(vertices: Floats, points: Floats) -> tuple[Floats, Floats]:
     kept = [0]
     for column in range(1, at_vertices.shape[1]):
         trial = at_vertices[:, [*kept, column]]
-        if len(kept) < len(vertices) and np.linalg.cond(trial) <= _MAX_POLYNOMIAL_CONDITION:
+        if len(kept) < len(vertices) and np.linalg.cond(trial) <= MAX_POLYNOMIAL_CONDITION:
             kept.append(column)
     return at_vertices[:, kept], terms(points)[:, kept]
-
-
-def _refuse_duplicates(vertices: Floats) -> None:
-    gaps = KDTree(vertices).query(vertices, k=2)[0][:, 1]
-    twins = np.flatnonzero(gaps <= 1e-14 * np.ptp(vertices, axis=0).max())
-    if len(twins):
-        raise CouplingError(
-            f"two vertices lie at {tuple(vertices[twins[0]].tolist())}, which makes the RBF system singular."
-            "\nSet each vertex once, on the rank that owns it, and mark as dead only axes without extent."
-        )

@@ -11,19 +11,16 @@ from adapter.mapping.geometry import Geometry
 _ELEMENT_NAMES = {2: "edges", 3: "triangles", 4: "tetrahedra"}
 
 
-def keep_integral(
-    interpolate: Callable[[Floats], Floats], source: Geometry, target: Geometry, constraint: str
-) -> Callable[[Floats], Floats]:
-    """Wrap a consistent mapping so that it keeps piecewise-linear surface or volume integrals."""
+def keep_integral(source: Geometry, target: Geometry, constraint: str) -> Callable[[Floats, Floats], Floats]:
+    """A function that scales mapped values to the piecewise-linear integral of the original ones."""
     corners = source.dimensions + constraint.endswith("volume")
     source_weights, target_weights = _quadrature(source, corners), _quadrature(target, corners)
 
-    def apply(values: Floats) -> Floats:
-        mapped = interpolate(values)
+    def scale(values: Floats, mapped: Floats) -> Floats:
         wanted, found = np.asarray(source_weights @ values), np.asarray(target_weights @ mapped)
         return mapped * np.divide(wanted, found, out=np.ones_like(found), where=found != 0)
 
-    return apply
+    return scale
 
 
 def _quadrature(mesh: Geometry, corners: int) -> Floats:

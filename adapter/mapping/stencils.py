@@ -12,16 +12,19 @@ _WIDTH = 4
 
 @dataclass(frozen=True)
 class Stencils:
-    """For each point: vertices (n, 4), their weights (n, 4), and its distance from the mesh (n,)."""
+    """For each point: vertices (n, 4), their weights (n, 4), its distance from the mesh (n,), and whether it
+    lies outside that (n,)."""
 
     vertices: Indices
     weights: Floats
     distances: Floats
+    outside: np.ndarray
 
     @classmethod
     def empty(cls, count: int) -> "Stencils":
         """Stencils without weights, infinitely far away."""
-        return cls(np.zeros((count, _WIDTH), np.int64), np.zeros((count, _WIDTH)), np.full(count, np.inf))
+        vertices, weights = np.zeros((count, _WIDTH), np.int64), np.zeros((count, _WIDTH))
+        return cls(vertices, weights, np.full(count, np.inf), np.zeros(count, bool))
 
     def assign(self, points: Indices, vertices: Indices, weights: Floats, distances: Floats) -> None:
         """Replace the stencils of some points; `vertices` and `weights` may have fewer than 4 columns."""

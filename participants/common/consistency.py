@@ -99,6 +99,12 @@ def _check_settings(case: Case) -> None:
             f"there is no fat for the participant {FAT}.\n"
             "Take that out of the XML file, or set coupling = false.",
         )
+    if FAT not in case.participants and settings.fat.geometry:
+        raise SettingError(
+            "fat.geometry",
+            f"this fat has its own mesh, so it needs the participant {FAT}.\n"
+            "Run it coupled, or grow a layer by fat.thickness.",
+        )
     if FAT not in case.participants and settings.fat.solver.model_fields_set:
         raise SettingError("fat.solver", f"has no effect without the participant {FAT}.\nUse [solver].")
     if "rebuild_interval" in settings.numerics.model_fields_set and not case.mesh_of(MUSCLE, DISPLACEMENT):

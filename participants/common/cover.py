@@ -23,7 +23,7 @@ class Cover:
         self.domain = DistributedBody(body, comm)
         self.nodes_in_whole = anatomy.whole.nodes_of(lines).ravel()
         """The number in the whole anatomy of each node."""
-        self.interface = body.nodes_of(np.flatnonzero(np.isin(lines, anatomy.interface))).ravel()
+        self.interface = body.nodes_of(np.flatnonzero(np.isin(lines, anatomy.underside))).ravel()
         """The nodes on the muscle."""
         self._settings = settings
         self.problem = self._assemble()

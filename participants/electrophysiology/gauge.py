@@ -31,5 +31,9 @@ def gauge_weights(anatomy: Anatomy, settings: Settings, nodes: int, comm: MPI.In
         if not weights.any():
             raise SettingError("numerics.gauge", 'there is no fat to average over.\nUse "muscle-mean".')
     if weights[nodes:].any():
+        if not anatomy.conforms:
+            raise SettingError(
+                "numerics.gauge", "it cannot lie in a fat that comes from a file.\nPut it into the muscle."
+            )
         weights = Cover(anatomy, settings.fat, comm).onto_interface(weights)
     return weights[:nodes] / weights[:nodes].sum()

@@ -20,11 +20,14 @@ def run(session: Session) -> None:
         anatomy, muscle = _build(session)
         keep_muscle(session.restart, muscle)
         recorder = Recorder(session, anatomy, muscle)
+        own: dict[str, object] = {}
         if coupling:
-            _step_coupled(session, muscle, recorder, coupling, Ports(session, anatomy, muscle, coupling))
+            ports = Ports(session, anatomy, muscle, coupling)
+            _step_coupled(session, muscle, recorder, coupling, ports)
+            own["largest_net_current"] = ports.largest_net_current
         else:
             _step_alone(session, muscle, recorder)
-    own = {
+    own |= {
         "nodes": len(muscle.domain.rows),
         "membranes": session.comm.allreduce(len(muscle.layout.nodes)),
         "compartments": "cables" if muscle.on_cables else "elements",
@@ -91,5 +94,6 @@ def _step_coupled(
             recorder.sample(step.end)
         if coupling.window_complete or not ports.subcycles:
             recorder.commit(step.end)
+            ports.check_current()
             ports.motion.follow(step.end)
             coupling.save_if_due()

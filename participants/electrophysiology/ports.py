@@ -12,6 +12,9 @@ from participants.common.motion import Motion
 from participants.common.session import Session
 from participants.electrophysiology.multidomain import Multidomain
 
+_NO_CURRENT = 1e-6
+"""In uA. Less than this in all is the round-off of tissue at rest."""
+
 
 class Ports:
     """The muscle's coupling meshes: its surface under the fat, and its volume for the mechanics."""
@@ -24,7 +27,12 @@ class Ports:
         self.is_implicit = any(scheme.is_implicit for scheme in schemes)
         self.subcycles = any(s.is_implicit and (s.window_size or math.inf) > longest for s in schemes)
         """Whether a window that may be repeated has several steps."""
-        self._function, self._vector = fem.Function(domain.space), domain.vector()
+        self._function, self._vector, self._current = (
+            fem.Function(domain.space),
+            domain.vector(),
+            domain.vector(),
+        )
+        self.largest_net_current = 0.0
 
         facets = domain.facets_within(anatomy.muscle.nodes_of(anatomy.interface))
         self._meshes = session.add_meshes(coupling, [POTENTIAL, CURRENT], domain.space, facets=facets)
@@ -44,8 +52,13 @@ class Ports:
         self._function.x.array[:] = 0
         self._meshes[CURRENT].read(CURRENT, self._function)
         with self._stopwatch("mapping"):
-            self._muscle.domain.from_function(self._function, self._vector)
-        return self._vector
+            self._muscle.domain.from_function(self._function, self._current)
+        return self._current
+
+    def check_current(self) -> None:
+        """Note the sum of the currents that were read last, over the sum of their magnitudes. Collective."""
+        if (total := self._current.norm(PETSc.NormType.NORM_1)) > _NO_CURRENT:
+            self.largest_net_current = max(self.largest_net_current, abs(self._current.sum()) / total)
 
     def write(self, t: float) -> None:
         muscle = self._muscle

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 from adapter.config.model import RadialBasis
 from adapter.errors import CouplingError
-from adapter.mapping import Geometry, build_mapper
+from adapter.mapping import Clustering, ElementOptions, Geometry, build_mapper
 from adapter.mapping.basis_functions import evaluate
 from adapter.mapping.box_tree import BoxTree
 
@@ -141,8 +143,8 @@ def test_rbf_keeps_linear_fields_on_a_tilted_plane():
 @pytest.mark.parametrize(
     ("vertices", "message"),
     [
-        (np.array([[0, 0], [1, 2], [1, 2.0]]), r"two vertices lie at \(1.0, 2.0\)"),
-        (np.zeros((20_000, 2)), "matrix entries"),
+        (np.array([[0, 0], [1, 2], [1, 2.0]]), r"two vertices lie at \(1, 2\)"),
+        (np.zeros((20_000, 2)), "Use <mapping:rbf>"),
         (np.zeros((0, 2)), "no vertices"),
     ],
 )
@@ -150,3 +152,97 @@ def test_impossible_mappings_are_refused(vertices, message):
     basis = RadialBasis("thin-plate-splines", "separate")
     with pytest.raises(CouplingError, match=message):
         build_mapper("rbf-global-direct", "consistent", Geometry(vertices), Geometry(np.ones((1, 2))), basis)
+
+
+OPTIONS = dict.fromkeys(METHODS) | {
+    "rbf-global-direct": RadialBasis("thin-plate-splines", "on"),
+    "rbf-pum-direct": RadialBasis("compact-polynomial-c2", support_radius=0.5, clustering=Clustering(20)),
+    "rbf": RadialBasis("volume-splines"),
+    "element": ElementOptions(reverse=True),
+}
+
+
+@settings(derandomize=True, max_examples=50, deadline=None, database=None)
+@given(st.integers(0, 10**6), st.sampled_from(list(OPTIONS)), st.sampled_from([2, 3]))
+def test_constants_linear_fields_and_sums_are_kept_in_any_order(seed, method, dimensions):
+    rng, kind = np.random.default_rng(seed), "triangles" if dimensions == 2 else "tetrahedra"
+    corners = np.indices((2,) * dimensions).reshape(dimensions, -1).T
+    vertices, points = np.vstack([corners, rng.random((220, dimensions))]), rng.random((60, dimensions))
+    cells = Delaunay(vertices).simplices
+    mesh, values, loads = Geometry(vertices, **{kind: cells}), rng.random(len(vertices)), rng.random(60)
+    mapper = build_mapper(method, "consistent", mesh, points, OPTIONS[method])
+    np.testing.assert_allclose(mapper(np.full(len(vertices), 3.0)), 3, rtol=1e-11)
+    if not method.startswith("nearest"):
+        np.testing.assert_allclose(mapper(vertices), points, atol=1e-10)
+    spread = build_mapper(method, "conservative", 1.2 * points - 0.1, mesh, OPTIONS[method])(loads)
+    assert spread.sum() == pytest.approx(loads.sum(), rel=1e-12)
+
+    order, other = rng.permutation(len(vertices)), rng.permutation(60)
+    shuffled = Geometry(vertices[order], **{kind: rng.permutation(np.argsort(order)[cells])})
+    again = build_mapper(method, "consistent", shuffled, points[other], OPTIONS[method])
+    np.testing.assert_allclose(again(values[order]), mapper(values)[other], atol=1e-8)
+
+
+def test_a_partition_of_unity_interpolates_and_copes_with_stretched_and_graded_meshes():
+    rng, basis = np.random.default_rng(7), RadialBasis("compact-polynomial-c2", support_radius=1)
+    lines = np.indices((4, 4, 400)).reshape(3, -1).T * [1, 1, 0.02]
+    graded = rng.random((3000, 3)) ** 4
+    for vertices, points in ((lines, rng.random((200, 3)) * [3, 3, 7.9]), (graded, rng.random((200, 3)))):
+        mapper = build_mapper(
+            "rbf-pum-direct", "consistent", vertices, np.vstack([points, vertices[:50]]), basis
+        )
+        np.testing.assert_allclose(mapper(vertices)[:200], points, atol=1e-8)
+        field = np.sin(vertices.sum(axis=1))
+        np.testing.assert_allclose(mapper(field)[200:], field[:50], atol=1e-3)
+        assert mapper.matrix.nnz < 250 * 1500
+
+
+def test_the_report_counts_the_points_outside():
+    square = Geometry(np.array([[0, 0], [1, 0], [0, 1.0]]), triangles=np.array([[0, 1, 2]]))
+    points = [[0.2, 0.2], [0.9, 0.9], [-0.3, 0.5]]
+    report = build_mapper("linear-cell-interpolation", "consistent", square, points).report
+    assert (report.points, report.outside, report.largest_distance) == (3, 2, pytest.approx(0.8 / np.sqrt(2)))
+    assert build_mapper("nearest-neighbor", "consistent", square, points).report.outside == 1
+
+
+CUBE = np.random.default_rng(8).random((300, 3))
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "words"),
+    [
+        (10 * CUBE, CUBE[::2], "10 times the other"),
+        (CUBE + 5, 1000 * (CUBE + 5), "1000 times the other"),
+        (CUBE, CUBE + np.array([1, 0, 0]), "do not overlap"),
+        (CUBE * [1, 1, 0], CUBE * [1, 1, 0] + [0, 0, 2], "do not overlap"),
+        (CUBE, 0.3 * CUBE + 0.2, None),
+        (CUBE * [1, 1, 0], CUBE * [1, 1, 0] + [0, 0, 0.3], None),
+        (CUBE[:1] + 9, CUBE, None),
+    ],
+)
+def test_meshes_that_plainly_do_not_overlap_are_refused_with_both_boxes(source, target, words):
+    if words:
+        with pytest.raises(
+            CouplingError, match=rf"{words}.* source spans \(.*\) to \(.*\), and the target \("
+        ):
+            build_mapper("nearest-neighbor", "consistent", source, target)
+    mapper = build_mapper("nearest-neighbor", "consistent", source, target, allow_distant=bool(words))
+    assert mapper.report.largest_distance == pytest.approx(cdist(target, source).min(axis=1).max())
+
+
+def test_duplicates_are_named_by_their_coordinates(caplog):
+    build_mapper("nearest-neighbor", "consistent", [[0, 0], [0.5, 2], [0.5, 2]], [[0, 0]])
+    assert "two vertices lie at (0.5, 2)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "words"),
+    [
+        ("nearest-neighbour", None, 'Did you mean "nearest-neighbor"'),
+        ("rbf", None, "Pass RadialBasis"),
+        ("rbf", RadialBasis("compact-polynomial-c2"), "support_radius"),
+    ],
+)
+def test_a_misuse_is_named(method, options, words):
+    with pytest.raises(CouplingError, match=words):
+        build_mapper(method, "consistent", CUBE, CUBE, options)

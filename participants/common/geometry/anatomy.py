@@ -1,14 +1,14 @@
-"""The muscle with the fat and skin grown on it."""
+"""The muscle with the fat and skin on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from participants.common.errors import SettingError
 from participants.common.geometry.body import Body, Floats, Indices, Region, grid_quads, right_handed
-from participants.common.geometry.muscle import MuscleShape, folded_at
+from participants.common.geometry.muscle import MuscleShape, fat_from_file, folded_at, format_point
 from participants.common.settings.tissue import FatSettings, MuscleSettings, Shape
 
 _CLOCKWISE = ("y+", "x+", "y-", "x-")
@@ -26,6 +26,12 @@ class Anatomy:
     """The muscle's lines under the fat, in their order around it. A closed ring repeats its first."""
     skin: Indices
     """The lines of `whole` that carry the electrodes, in the same order."""
+    underside: Indices
+    """The lines of `whole` by which the fat lies on the muscle. A grown layer shares those of `interface`."""
+
+    @property
+    def conforms(self) -> bool:
+        return np.array_equal(self.interface, self.underside)
 
     @cached_property
     def cover(self) -> tuple[Body, Indices]:
@@ -39,19 +45,18 @@ def build_anatomy(muscle: MuscleSettings, fat: FatSettings) -> Anatomy:
     is_box = isinstance(muscle.geometry, Shape) and muscle.geometry.shape == "box"
     interface = _covered_lines(muscle.cells_across, fat.sides or (["y+"] if is_box else ["y+", "x+"]))
     if fat.thickness == 0:
-        return Anatomy(shape, body, body, interface, interface)
-
-    depths = np.linspace(0, fat.thickness, fat.cells + 1)[1:]
+        return Anatomy(shape, body, body, interface, interface, interface)
+    if fat.geometry:
+        grid = fat_from_file(fat.geometry, muscle.length_unit, (fat.cells + 1, len(interface), body.layers))
+        _require_contact(grid[0], body.lines[interface])
+        lines = np.concatenate([body.lines, *grid])
+        numbers = len(body.lines) + np.arange(len(grid) * len(interface)).reshape(len(grid), -1)
+    else:
+        lines, numbers = _grown(body, interface[None], fat.thickness, fat.cells)
     regions = [Region.FAT] * fat.cells
     if fat.skin_thickness > 0:
-        depths = np.append(depths, fat.thickness + np.linspace(0, fat.skin_thickness, fat.skin_cells + 1)[1:])
+        lines, numbers = _grown(replace(body, lines=lines), numbers, fat.skin_thickness, fat.skin_cells)
         regions += [Region.SKIN] * fat.skin_cells
-    distinct, place = np.unique(interface, return_inverse=True)
-    grown = body.lines[distinct] + depths[:, None, None, None] * _outward(body, interface)[distinct]
-    lines = np.concatenate([body.lines, *grown])
-    numbers = np.vstack(
-        [interface, len(body.lines) + len(distinct) * np.arange(len(depths))[:, None] + place]
-    )
     whole = Body(
         lines,
         np.concatenate([body.quads, right_handed(lines, grid_quads(numbers))]),
@@ -59,12 +64,44 @@ def build_anatomy(muscle: MuscleSettings, fat: FatSettings) -> Anatomy:
         body.cell_type,
     )
     if (where := folded_at(whole)) is not None:
+        if fat.geometry:
+            raise SettingError("fat.geometry", f"a cell is inside out near {where} cm.\nMend the file there.")
         raise SettingError(
             "fat.thickness",
             f"the layer folds over itself in a hollow of the muscle near {where} cm.\n"
             "Make it thinner, or cover other fat.sides.",
         )
-    return Anatomy(shape, body, whole, interface, numbers[-1])
+    return Anatomy(shape, body, whole, interface, numbers[-1], numbers[0])
+
+
+def _grown(body: Body, numbers: Indices, thickness: float, cells: int) -> tuple[Floats, Indices]:
+    """All lines, and the (rows, around) numbers of the cover's, after adding a layer on its last row.
+
+    Every layer follows the normals of the first row, so that a hollow does not steepen from one to the next.
+    """
+    _, first, place = np.unique(numbers[-1], return_index=True, return_inverse=True)
+    depths = np.linspace(0, thickness, cells + 1)[1:, None, None, None]
+    grown = body.lines[numbers[-1, first]] + depths * _outward(body, numbers[0])[numbers[0, first]]
+    added = len(body.lines) + len(first) * np.arange(cells)[:, None] + place
+    return np.concatenate([body.lines, *grown]), np.vstack([numbers, added])
+
+
+def _require_contact(underside: Floats, surface: Floats) -> None:
+    from scipy.spatial import KDTree
+
+    gap = KDTree(underside.reshape(-1, 3)).query(surface.reshape(-1, 3))[0].max()
+    if gap > 0.25 * np.linalg.norm(np.diff(surface, axis=0), axis=-1).sum(axis=0).max():
+        spans = [
+            " to ".join(format_point(f(x, axis=(0, 1))) for f in (np.min, np.max))
+            for x in (underside, surface)
+        ]
+        raise SettingError(
+            "fat.geometry",
+            f"the fat's underside spans {spans[0]} cm, and is up to {gap:.3g} cm from the muscle's sides, "
+            f"which "
+            f"span {spans[1]}.\n"
+            f"Give the fat file of this muscle, or name the sides that it covers in fat.sides.",
+        )
 
 
 def _covered_lines(cells_across: list[int], sides: Sequence[str]) -> Indices:

@@ -1,6 +1,7 @@
 """The muscle's shape, sampled as a grid of lines at any resolution."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -55,6 +56,22 @@ class MuscleShape:
                 "Mend the geometry there, or try other muscle.cells_across.",
             )
         return body
+
+
+def fat_from_file(path: Path, length_unit: str, nodes: tuple[int, int, int]) -> Floats:
+    """(through, around, along, 3) a fat file, resampled. It is linear across, which keeps the corners."""
+    from scipy.interpolate import make_interp_spline
+
+    points = read_fibre_file(path) * _CM[length_unit]
+    # A subsampled file ends with a shorter step.
+    along = np.append(0, np.linalg.norm(np.diff(points[0], axis=1), axis=-1).mean(axis=0).cumsum())
+    points = make_interp_spline(along / along[-1], points, min(3, len(along) - 1), axis=2)(
+        np.linspace(0, 1, nodes[2])
+    )
+    for axis in (0, 1):
+        spline = make_interp_spline(np.linspace(0, 1, points.shape[axis]), points, 1, axis=axis)
+        points = spline(np.linspace(0, 1, nodes[axis]))
+    return np.ascontiguousarray(points)
 
 
 def folded_at(body: Body) -> str | None:

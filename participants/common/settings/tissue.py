@@ -7,6 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from participants.common.settings.base import (
     Count,
+    ExistingFile,
     NonNegative,
     Positive,
     PositivePair,
@@ -93,8 +94,11 @@ class MuscleSettings(Section):
 
 
 class FatSettings(Section):
-    """The fat, grown on the muscle's surface, and the skin on top of it."""
+    """The fat, by default grown on the muscle's surface, and the skin on top of it."""
 
+    geometry: ExistingFile | None = None
+    """One of OpenDiHu's `_fat.bin` files, in place of a grown layer. It has the unit of the muscle's file,
+    need not conform to the muscle, and needs the participant `Fat`."""
     thickness: NonNegative = 0.3
     """In cm. With 0 there is no fat, and the electrodes lie on the muscle."""
     sigma: Positive = 0.4
@@ -115,6 +119,8 @@ class FatSettings(Section):
 
     @model_validator(mode="after")
     def _every_key_has_an_effect(self) -> Self:
+        if self.geometry:
+            self.refuse(["thickness"], "when the fat comes from a file")
         if self.skin_thickness == 0:
             self.refuse(["skin_sigma", "skin_cells"], "without a skin_thickness")
         elif self.thickness == 0:

@@ -1,0 +1,161 @@
+"""Radial basis functions on overlapping clusters of vertices, blended by weights that sum to 1.
+
+A k-d tree cuts the vertices into equal groups, and each group's centre takes its nearest vertices. Clusters
+therefore have one size, however graded the mesh is, and their systems are solved as a stack.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from adapter.arrays import Floats, Indices
+from adapter.config.model import Clustering, RadialBasis
+from adapter.errors import CouplingError
+from adapter.mapping.basis_functions import evaluate
+from adapter.mapping.box_tree import median_order
+from adapter.mapping.radial_basis import MAX_POLYNOMIAL_CONDITION, divide, radial_basis
+
+_CUBE_IN_BALL = {1: 1.0, 2: 2 / math.pi, 3: 2 / (math.pi * math.sqrt(3))}
+_BLEND = RadialBasis("compact-polynomial-c2", "off", 1.0)
+_ROWS, _ENTRIES_AT_ONCE, _ROWS_AT_ONCE = 32, 100_000, 20_000
+_MOST_DOUBLINGS = 3
+
+
+@dataclass(frozen=True)
+class _Shares:
+    """Each pair of a cluster and a point that it serves, ordered by cluster, with its blending weight."""
+
+    clusters: Indices
+    points: Indices
+    weights: Floats
+
+
+def partition_of_unity(
+    vertices: Floats, points: Floats, basis: RadialBasis, clustering: Clustering
+) -> sparse.csr_array:
+    """The matrix (points, vertices) that interpolates from distinct vertices (n, dim) onto points."""
+    if basis.polynomial == "on":
+        raise CouplingError('the partition of unity has no polynomial="on".\nUse "separate".')
+    if len(vertices) < 2 * clustering.vertices_per_cluster:
+        return sparse.csr_array(radial_basis(vertices, points, basis))
+    order = np.lexsort(vertices.T[::-1])  # ties between neighbours then do not depend on the numbering
+    tree = KDTree(vertices[order])
+    centres = _centres(tree, clustering)
+    members, radii = _clusters(tree, centres, clustering.vertices_per_cluster)
+    shares = _blend(centres, radii, points)
+    # Points are taken a region at a time, so that the clusters' contributions are summed as they come.
+    home = np.zeros(len(points), np.int64)
+    np.maximum.at(home, shares.points, shares.clusters)
+    place = np.empty(len(points), np.int64)
+    place[np.argsort(home, kind="stable")] = np.arange(len(points))
+    regions, blocks = place[shares.points] // _ROWS_AT_ONCE, []
+    by_region = np.split(np.argsort(regions, kind="stable"), np.cumsum(np.bincount(regions))[:-1])
+    for region, pairs in enumerate(by_region):
+        rows = _local_rows(tree, members, shares.clusters[pairs], points[shares.points[pairs]], basis)
+        targets = place[shares.points[pairs]] - region * _ROWS_AT_ONCE
+        blend = sparse.csr_array((shares.weights[pairs], (targets, np.arange(len(pairs)))))
+        blocks.append(blend @ rows)
+    matrix = sparse.vstack(blocks, "csr")[place]
+    return sparse.csr_array(
+        (matrix.data, order.astype(matrix.indices.dtype)[matrix.indices], matrix.indptr), matrix.shape
+    )
+
+
+def _centres(tree: KDTree, clustering: Clustering) -> Floats:
+    """A group is the cube inside a cluster's ball, less the overlap."""
+    count, dimensions = tree.data.shape
+    size = clustering.vertices_per_cluster * _CUBE_IN_BALL[dimensions]
+    size *= (1 - clustering.relative_overlap) ** dimensions
+    depth = max(1, round(math.log2(count / max(size, 1.5))))
+    slots = np.linspace(0, count - 1, -(-count // 2**depth) * 2**depth).round().astype(np.int64)
+    groups = tree.data[slots[median_order(tree.data[slots].T, depth)]].reshape(2**depth, -1, dimensions)
+    centres = groups.mean(axis=1)
+    if clustering.project_to_input:
+        closest = tree.query(centres)[1]
+        return np.asarray(tree.data[closest[np.sort(np.unique(closest, return_index=True)[1])]])
+    return np.asarray(centres)
+
+
+def _clusters(tree: KDTree, centres: Floats, size: int) -> tuple[list[Indices], Floats]:
+    """Each cluster's vertices and radius. On a stretched mesh, one that lies on a single line or plane of
+    it grows until it reaches the next."""
+    members: list[Indices] = [np.empty(0, np.int64)] * len(centres)
+    radii, pending = np.empty(len(centres)), np.arange(len(centres))
+    for doublings in range(_MOST_DOUBLINGS + 1):
+        distances, nearest = tree.query(centres[pending], k=[*range(1, min(size << doublings, tree.n) + 1)])
+        radii[pending] = distances[:, -1]
+        for cluster, own in zip(pending.tolist(), nearest, strict=True):
+            members[cluster] = own
+        pending = pending[_ranks(tree.data[nearest]) < _ranks(tree.data[None])]
+        if not len(pending):
+            break
+    return members, np.maximum(radii, np.finfo(float).tiny)
+
+
+def _ranks(groups: Floats) -> Indices:
+    """The dimension of the space that each group (k, dim) of vertices spans."""
+    offsets = groups - groups.mean(axis=1, keepdims=True)
+    spreads = np.linalg.eigvalsh(offsets.mT @ offsets)
+    return np.asarray((spreads > spreads[:, -1:] / MAX_POLYNOMIAL_CONDITION**2).sum(axis=1))
+
+
+def _blend(centres: Floats, radii: Floats, points: Floats) -> _Shares:
+    """A point in no cluster goes to the one with the closest centre."""
+    inside = KDTree(points).query_ball_point(centres, radii, return_sorted=False)
+    clusters = np.repeat(np.arange(len(centres)), list(map(len, inside)))
+    served = np.fromiter(chain.from_iterable(inside), np.int64, len(clusters))
+    weights = evaluate(_BLEND, np.linalg.norm(points[served] - centres[clusters], axis=1) / radii[clusters])
+    missed = np.flatnonzero(np.bincount(served, weights, len(points)) < 1e-8)
+    clusters = np.concatenate((clusters, KDTree(centres).query(points[missed])[1]))
+    served, weights = np.concatenate((served, missed)), np.concatenate((weights, np.ones(len(missed))))
+    kept = np.argsort(clusters, kind="stable")
+    kept = kept[weights[kept] > 1e-14]
+    clusters, served, weights = clusters[kept], served[kept], weights[kept]
+    return _Shares(clusters, served, weights / np.bincount(served, weights)[served])
+
+
+def _local_rows(
+    tree: KDTree, members: list[Indices], clusters: Indices, points: Floats, basis: RadialBasis
+) -> sparse.csr_array:
+    """(pairs, vertices) each cluster's interpolation at its points. `clusters` ascends."""
+    used, firsts, counts = np.unique(clusters, return_index=True, return_counts=True)
+    sizes = np.array([len(members[cluster]) for cluster in used])
+    starts = np.append(0, np.cumsum(np.repeat(sizes, counts)))
+    values, columns = np.empty(starts[-1]), np.empty(starts[-1], np.int32)
+    # A stack holds clusters of one size, with their points padded to one number.
+    shapes = np.column_stack((sizes, -(-counts // _ROWS) * _ROWS))
+    for size, width in np.unique(shapes, axis=0):
+        alike = np.flatnonzero((shapes == (size, width)).all(axis=1))
+        for stack in np.array_split(
+            alike, min(len(alike), 1 + len(alike) * size * width // _ENTRIES_AT_ONCE)
+        ):
+            own = np.array([members[cluster] for cluster in used[stack]])
+            pairs = firsts[stack, None] + np.minimum(np.arange(width), counts[stack, None] - 1)
+            entries = starts[pairs, None] + np.arange(size)
+            values[entries], columns[entries] = (
+                _interpolate(tree.data[own], points[pairs], basis),
+                own[:, None],
+            )
+    return sparse.csr_array((values, columns, starts.astype(np.int32)), (len(points), tree.n))
+
+
+def _interpolate(vertices: Floats, points: Floats, basis: RadialBasis) -> Floats:
+    """(clusters, points, vertices). The polynomial is constant across a flat cluster."""
+    centres = vertices.mean(axis=1, keepdims=True)
+    vertices, points = vertices - centres, points - centres
+    operator = divide(
+        evaluate(basis, _distances(points, vertices)), evaluate(basis, _distances(vertices, vertices))
+    )
+    if basis.polynomial == "off":
+        return operator
+    slopes = np.linalg.pinv(vertices, rcond=1 / MAX_POLYNOMIAL_CONDITION)
+    operator += (points - operator @ vertices) @ slopes
+    return operator + (1 - operator.sum(axis=2, keepdims=True)) / vertices.shape[1]
+
+
+def _distances(a: Floats, b: Floats) -> Floats:
+    return np.sqrt(sum((a[:, :, None, axis] - b[:, None, :, axis]) ** 2 for axis in range(a.shape[2])))

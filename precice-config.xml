@@ -8,6 +8,7 @@
   <data:scalar name="Potential" waveform-degree="0" />
   <data:scalar name="Current" />
   <data:scalar name="Activation" />
+  <data:vector name="Displacement" />
 
   <mesh name="Muscle-Surface-Mesh" dimensions="3">
     <use-data name="Potential" />
@@ -23,6 +24,10 @@
   <mesh name="Mechanics-Mesh" dimensions="3">
     <use-data name="Activation" />
   </mesh>
+  <!-- Muscle and fat read the displacement at the nodes of the mechanics, and extend it themselves. -->
+  <mesh name="Mechanics-Motion-Mesh" dimensions="3"><use-data name="Displacement" /></mesh>
+  <mesh name="Muscle-Motion-Mesh" dimensions="3"><use-data name="Displacement" /></mesh>
+  <mesh name="Fat-Motion-Mesh" dimensions="3"><use-data name="Displacement" /></mesh>
 
   <participant name="Muscle">
     <provide-mesh name="Muscle-Surface-Mesh" />
@@ -30,6 +35,10 @@
     <write-data name="Potential" mesh="Muscle-Surface-Mesh" />
     <read-data name="Current" mesh="Muscle-Surface-Mesh" />
     <write-data name="Activation" mesh="Muscle-Volume-Mesh" />
+    <provide-mesh name="Muscle-Motion-Mesh" />
+    <receive-mesh name="Mechanics-Motion-Mesh" from="Mechanics" />
+    <read-data name="Displacement" mesh="Muscle-Motion-Mesh" />
+    <mapping:nearest-neighbor direction="read" from="Mechanics-Motion-Mesh" to="Muscle-Motion-Mesh" constraint="consistent" />
   </participant>
 
   <!-- The fat is grown on the muscle's nodes, so the nearest neighbour is exact. -->
@@ -40,6 +49,10 @@
     <write-data name="Current" mesh="Fat-Mesh" />
     <mapping:nearest-neighbor direction="read" from="Muscle-Surface-Mesh" to="Fat-Mesh" constraint="consistent" />
     <mapping:nearest-neighbor direction="write" from="Fat-Mesh" to="Muscle-Surface-Mesh" constraint="conservative" />
+    <provide-mesh name="Fat-Motion-Mesh" />
+    <receive-mesh name="Mechanics-Motion-Mesh" from="Mechanics" />
+    <read-data name="Displacement" mesh="Fat-Motion-Mesh" />
+    <mapping:nearest-neighbor direction="read" from="Mechanics-Motion-Mesh" to="Fat-Motion-Mesh" constraint="consistent" />
   </participant>
 
   <participant name="Mechanics">
@@ -47,10 +60,13 @@
     <receive-mesh name="Muscle-Volume-Mesh" from="Muscle" />
     <read-data name="Activation" mesh="Mechanics-Mesh" />
     <mapping:linear-cell-interpolation direction="read" from="Muscle-Volume-Mesh" to="Mechanics-Mesh" constraint="consistent" />
+    <provide-mesh name="Mechanics-Motion-Mesh" />
+    <write-data name="Displacement" mesh="Mechanics-Motion-Mesh" />
   </participant>
 
   <m2n:sockets acceptor="Muscle" connector="Fat" exchange-directory="." />
   <m2n:sockets acceptor="Muscle" connector="Mechanics" exchange-directory="." />
+  <m2n:sockets acceptor="Fat" connector="Mechanics" exchange-directory="." />
 
   <!-- With one step of the muscle a window, an iteration repeats only the potential. -->
   <coupling-scheme:serial-implicit>
@@ -76,5 +92,13 @@
     <max-time value="60" />
     <time-window-size value="1" />
     <exchange data="Activation" mesh="Muscle-Volume-Mesh" from="Muscle" to="Mechanics" />
+    <exchange data="Displacement" mesh="Mechanics-Motion-Mesh" from="Mechanics" to="Muscle" initialize="true" />
+  </coupling-scheme:parallel-explicit>
+
+  <coupling-scheme:parallel-explicit>
+    <participants first="Fat" second="Mechanics" />
+    <max-time value="60" />
+    <time-window-size value="1" />
+    <exchange data="Displacement" mesh="Mechanics-Motion-Mesh" from="Mechanics" to="Fat" initialize="true" />
   </coupling-scheme:parallel-explicit>
 </precice-configuration>

@@ -87,8 +87,9 @@ def launch(request: Request, ranks: list[str]) -> int:
     end = f" to {case.end:g}{case.time_unit}" if case.end < math.inf else ""
     print(f"Running {', '.join(commands)}{start}{end}. A first run may compile for a minute.", flush=True)
 
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup asks
+            signal.signal(number, signal.default_int_handler)
     jobs: list[_Job] = []
     try:
         jobs.extend(

@@ -55,7 +55,8 @@ def take_part(name: str, request: Request, solo: SoloTest | None = None) -> int:
     comm, case, session = MPI.COMM_WORLD, None, None
     last_words = comm.Dup()
     launched = os.environ.get(LAUNCHED_AT)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     if launched and comm.rank == 0:
         threading.Thread(target=_end_with_launcher, daemon=True).start()
     _log_to(logging.StreamHandler(sys.stdout), comm.rank)

@@ -63,7 +63,11 @@ def values_of(item: Any) -> np.ndarray:
 
 
 def points_of(item: Any) -> np.ndarray | None:
-    """(entries, 4) where each entry of a Function lies, and which component it is. None for all else."""
+    """(entries, 4) where each entry of a Function lies, and which component it is. The entries of a Constant
+    are
+    the same on all ranks, so their numbers serve. None for all else."""
+    if isinstance(item, fem.Constant):
+        return np.arange(float(item.value.size))[:, None]
     if not isinstance(item, fem.Function):
         return None
     points, parts = np.zeros((len(item.x.array), 4)), [(item.function_space, np.arange(len(item.x.array)))]

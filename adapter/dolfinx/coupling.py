@@ -105,7 +105,8 @@ class Adapter:
         for item in state:
             if id(item) not in self._kept:
                 self._kept[id(item)] = item
-                self.link.restart.keep(f"state {len(self._kept)}", values_of(item), points_of(item))
+                values = values_of(item).reshape(-1) if isinstance(item, fem.Constant) else values_of(item)
+                self.link.restart.keep(f"state {len(self._kept)}", values, points_of(item))
 
     def save_if_due(self) -> None:
         """Call it after each complete window, once its results are written."""

@@ -73,11 +73,12 @@ def _check_coupling(case: Case, coupling: config.Configuration) -> None:
 
 def _check_meshes(case: Case, coupling: config.Configuration, name: str) -> None:
     """Data that live on different points cannot share a mesh."""
-    groups = (
-        [{ACTIVATION}, {DISPLACEMENT}]
-        if name == MECHANICS
-        else [{POTENTIAL, CURRENT}, {ACTIVATION, DISPLACEMENT}]
-    )
+    others = [POTENTIAL, CURRENT, ACTIVATION]
+    _require_apart(case, coupling, name, others, [DISPLACEMENT])
+    _require_apart(case, coupling, name, others[:2], others[2:])
+
+
+def _require_apart(case: Case, coupling: config.Configuration, name: str, *groups: list[str]) -> None:
     first, second = ({case.mesh_of(name, data): data for data in group} for group in groups)
     for mesh in first.keys() & second.keys():
         if mesh is not None:
@@ -107,10 +108,13 @@ def _check_settings(case: Case) -> None:
         )
     if FAT not in case.participants and settings.fat.solver.model_fields_set:
         raise SettingError("fat.solver", f"has no effect without the participant {FAT}.\nUse [solver].")
-    if "rebuild_interval" in settings.numerics.model_fields_set and not case.mesh_of(MUSCLE, DISPLACEMENT):
-        raise SettingError(
-            "numerics.rebuild_interval", f'has no effect unless {MUSCLE} reads "{DISPLACEMENT}".\nRemove it.'
-        )
+    for table, key in (("numerics", "rebuild_interval"), ("electrodes", "attachment")):
+        if key in getattr(settings, table).model_fields_set and not case.mesh_of(MUSCLE, DISPLACEMENT):
+            raise SettingError(
+                f"{table}.{key}", f'has no effect unless {MUSCLE} reads "{DISPLACEMENT}".\nRemove it.'
+            )
+    if settings.mechanics.fat and (settings.fat.geometry or settings.fat.thickness == 0):
+        raise SettingError("mechanics.fat", "it needs a fat that is grown on the muscle.\nSet fat.thickness.")
     names = ["time_ms"]
     for index, probe in enumerate(settings.probes):
         if probe.name in names:

@@ -38,8 +38,8 @@ class Cover:
         self.current.scale(-1.0)
 
     def move(self, displacement: Floats) -> None:
-        """Rebuild the operator for a (nodes, 3) displacement from rest."""
-        self.domain.move(displacement)
+        """Rebuild the operator for the whole anatomy's (nodes, 3) displacement from rest."""
+        self.domain.move(displacement[self.nodes_in_whole])
         earlier, self.problem = self.problem, self._assemble()
         self.problem.solver.count_on_from(earlier.solver)
 

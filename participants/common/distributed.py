@@ -27,7 +27,6 @@ class DistributedBody:
         self.body, self.comm = body, comm
         self.resting = body
         """The body before it moved."""
-        self.displacement = np.zeros_like(body.points)
         owners = _bisect(body.lines[:, body.layers // 2], comm.size)
         order = body.nodes_of(np.argsort(owners, kind="stable")).ravel()
         self.lines = np.flatnonzero(owners == comm.rank)
@@ -65,7 +64,7 @@ class DistributedBody:
                 f"The displacement turns a cell inside out near {where} cm.\n"
                 "Use more mechanics.cells, or a smaller load."
             )
-        self.body, self.displacement = moved, displacement
+        self.body = moved
         self.mesh.geometry.x[:] = moved.points[self._vertex_nodes]
 
     def vector(self) -> PETSc.Vec:

@@ -33,11 +33,19 @@ class Channels:
     """(channels, 3) the mean position of each channel's electrodes, in cm."""
 
 
-def place_electrodes(anatomy: Anatomy, settings: ElectrodeSettings) -> Channels:
-    """The channels of emg.csv, row after row. A differential one is named after its first electrode."""
+def place_electrodes(
+    anatomy: Anatomy, settings: ElectrodeSettings, displacement: Floats | None = None
+) -> Channels:
+    """The channels of emg.csv, row after row. A differential one is named after its first electrode.
+
+    With the (nodes, 3) `displacement` of the anatomy, the skin has moved under the electrodes.
+    """
     skin = _Skin(anatomy)
     names, places = _listed(skin, settings) if settings.positions else _grid(skin, settings)
     rows, columns = names.shape
+    if displacement is not None:
+        positions, skin = skin.position(places.reshape(-1, 2)), _Skin(anatomy, displacement)
+        places = np.array([skin.nearest(position) for position in positions])
     discs = [skin.disc(place, settings.diameter / 2) for place in places.reshape(-1, 2)]
     stencil = _STENCILS[settings.montage]
     if rows < len(stencil):
@@ -48,7 +56,7 @@ def place_electrodes(anatomy: Anatomy, settings: ElectrodeSettings) -> Channels:
     montage = sparse.diags_array(
         stencil, offsets=columns * np.arange(len(stencil)), shape=(count, names.size)
     )
-    centres = skin.weights(places.reshape(-1, 2)) @ anatomy.whole.points
+    centres = skin.position(places.reshape(-1, 2))
     return Channels(
         [name + _SUFFIXES[settings.montage] for name in names.ravel()[:count]],
         sparse.csr_array(montage @ sparse.vstack(discs)),
@@ -59,10 +67,13 @@ def place_electrodes(anatomy: Anatomy, settings: ElectrodeSettings) -> Channels:
 class _Skin:
     """The outer surface as a rectangular grid of nodes. A place on it is (across, along) in node steps."""
 
-    def __init__(self, anatomy: Anatomy) -> None:
+    def __init__(self, anatomy: Anatomy, displacement: Floats | None = None) -> None:
         self._nodes = anatomy.whole.nodes_of(anatomy.skin)
         self._node_count = len(anatomy.whole.points)
-        self.points = anatomy.whole.points[self._nodes]
+        self._has_moved = displacement is not None
+        self.points = anatomy.whole.points[self._nodes] + (
+            0 if displacement is None else displacement[self._nodes]
+        )
         self.last = np.array(self._nodes.shape) - 1
 
     def weights(self, places: Floats) -> sparse.csr_array:
@@ -98,6 +109,8 @@ class _Skin:
         offsets = np.array([polar.real.ravel(), polar.imag.ravel()])
         _, to_lengths = np.linalg.qr(self.tangents(place).T)
         places = place + np.linalg.solve(to_lengths, offsets).T
+        if self._has_moved:  # the muscle's end may have passed under the electrode
+            places = np.clip(places, 0, self.last)
         if (places < 0).any() or (places > self.last).any():
             raise SettingError(
                 "electrodes.diameter",
@@ -114,7 +127,12 @@ class _Skin:
             offset = point - self.position(place[None])[0]
             if np.linalg.norm(offset) < least:
                 best, least = place, np.linalg.norm(offset)
-            place = np.clip(place + np.linalg.lstsq(self.tangents(place).T, offset)[0], 0, self.last)
+            before, place = (
+                place,
+                np.clip(place + np.linalg.lstsq(self.tangents(place).T, offset)[0], 0, self.last),
+            )
+            if np.abs(place - before).max() < 1e-10:
+                break
         return best
 
     def _corners(self, places: Floats) -> tuple[tuple[np.ndarray, np.ndarray], Floats]:

@@ -5,45 +5,57 @@ from collections.abc import Callable
 import numpy as np
 
 from adapter.arrays import State
-from adapter.dolfinx import CouplingMesh
+from adapter.dolfinx import Adapter
 from participants.common.case import DISPLACEMENT
 from participants.common.distributed import DistributedBody
+from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats
+from participants.common.geometry.lattice import Lattice
 from participants.common.output.series import Interval
+from participants.common.output.signals import Signals
 from participants.common.session import Session
 
 
 class Motion:
-    """Moves a conductor at a set interval, and after a restart to where it was. All methods are
-    collective."""
+    """Moves a conductor and its electrodes at a set interval. All methods are collective."""
 
     def __init__(
         self,
         session: Session,
-        mesh: CouplingMesh | None,
-        domain: DistributedBody,
+        coupling: Adapter,
+        anatomy: Anatomy,
         move: Callable[[Floats], None],
+        signals: Signals,
     ) -> None:
-        """`mesh` holds all nodes of the domain; without one, nothing moves. `move` takes (nodes, 3) in cm."""
-        self._mesh, self._domain, self._move, self._stopwatch = mesh, domain, move, session.stopwatch
+        """`move` takes the (nodes, 3) displacement of the whole anatomy in cm. Without the data, nothing
+        moves."""
+        self._move, self._signals, self._stopwatch = move, signals, session.stopwatch
         self._interval = Interval(session.settings.numerics.rebuild_interval, session.start)
-        if mesh is not None:
-            self._function = domain.function(np.zeros_like(domain.body.points))
+        self._mesh, self._is_new = None, not session.start
+        if name := session.case.mesh_of(session.name, DISPLACEMENT):
+            self._lattice = Lattice(anatomy, session.settings.mechanics.cells)
+            self._domain = DistributedBody(self._lattice.body, session.comm)
+            self._displacement = np.zeros_like(self._lattice.body.points)
+            self._function = self._domain.function(self._displacement)
+            self._mesh = coupling.add_mesh(name, self._domain.space)
             session.restart.keep_object("motion", self)
 
     def follow(self, t: float) -> None:
-        """Call it between windows."""
-        if self._mesh is not None and self._interval.passed(t):
+        """Call it before the first window, and after each."""
+        if self._mesh is not None and (self._interval.passed(t) or self._is_new):
             self._mesh.read(DISPLACEMENT, self._function)
             self._go_to(self._domain.nodal_values(self._function))
+        self._is_new = False
 
     def state(self) -> State:
-        return {"displacement": self._domain.displacement}
+        return {"displacement": self._displacement}
 
     def restore(self, state: State) -> None:
         self._go_to(state["displacement"])
 
     def _go_to(self, displacement: Floats) -> None:
-        if not np.array_equal(displacement, self._domain.displacement):
+        if not np.array_equal(displacement, self._displacement):
             with self._stopwatch("rebuild"):
-                self._move(displacement)
+                self._displacement, whole = displacement, self._lattice.extend(displacement).reshape(-1, 3)
+                self._move(whole)
+                self._signals.move(whole)

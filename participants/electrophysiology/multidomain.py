@@ -130,9 +130,8 @@ class Multidomain:
         self.potential.shift(-self._gauge.dot(self.potential))
 
     def move(self, displacement: Floats) -> None:
-        """Between two steps, follow a (nodes, 3) displacement from rest with the operators and the
-        stretch."""
-        self.domain.move(displacement)
+        """Between two steps, follow the anatomy's (nodes, 3) displacement from rest."""
+        self.domain.move(displacement[: len(self.domain.rows)])
         self.fibres, stretch = deformed_fibres(self.domain, self._resting_fibres)
         self.membranes.stretch[:] = stretch[self.domain.nodes[self.layout.nodes]]
         earlier, self.scheme = self.scheme, self._assemble()

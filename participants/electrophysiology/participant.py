@@ -6,6 +6,7 @@ from adapter.dolfinx import Adapter
 from participants.common.case import FAT, MECHANICS
 from participants.common.errors import SettingError
 from participants.common.geometry.anatomy import Anatomy, build_anatomy
+from participants.common.motion import Motion
 from participants.common.session import Session
 from participants.common.stepping import equal_steps
 from participants.electrophysiology.firing import firing_times
@@ -23,7 +24,8 @@ def run(session: Session) -> None:
         own: dict[str, object] = {}
         if coupling:
             ports = Ports(session, anatomy, muscle, coupling)
-            _step_coupled(session, muscle, recorder, coupling, ports)
+            motion = Motion(session, coupling, anatomy, muscle.move, recorder.signals)
+            _step_coupled(session, muscle, recorder, coupling, ports, motion)
             own["largest_net_current"] = ports.largest_net_current
         else:
             _step_alone(session, muscle, recorder)
@@ -68,12 +70,13 @@ def _step_alone(session: Session, muscle: Multidomain, recorder: Recorder) -> No
 
 
 def _step_coupled(
-    session: Session, muscle: Multidomain, recorder: Recorder, coupling: Adapter, ports: Ports
+    session: Session, muscle: Multidomain, recorder: Recorder, coupling: Adapter, ports: Ports, motion: Motion
 ) -> None:
     # A window of one step repeats only the potential. A longer one goes back to its start.
     if ports.subcycles:
         coupling.checkpoint(*muscle.state)
     coupling.initialize()
+    motion.follow(session.start)
     session.start_stepping(coupling)
     while coupling.ongoing:
         step = coupling.begin_step(session.settings.time.step)
@@ -95,5 +98,5 @@ def _step_coupled(
         if coupling.window_complete or not ports.subcycles:
             recorder.commit(step.end)
             ports.check_current()
-            ports.motion.follow(step.end)
+            motion.follow(step.end)
             coupling.save_if_due()

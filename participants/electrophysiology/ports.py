@@ -6,9 +6,8 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from adapter.dolfinx import Adapter
-from participants.common.case import ACTIVATION, CURRENT, DISPLACEMENT, MUSCLE, POTENTIAL
+from participants.common.case import ACTIVATION, CURRENT, MUSCLE, POTENTIAL
 from participants.common.geometry.anatomy import Anatomy
-from participants.common.motion import Motion
 from participants.common.session import Session
 from participants.electrophysiology.multidomain import Multidomain
 
@@ -36,8 +35,7 @@ class Ports:
 
         facets = domain.facets_within(anatomy.muscle.nodes_of(anatomy.interface))
         self._meshes = session.add_meshes(coupling, [POTENTIAL, CURRENT], domain.space, facets=facets)
-        self._meshes |= session.add_meshes(coupling, [ACTIVATION, DISPLACEMENT], domain.space)
-        self.motion = Motion(session, self._meshes.get(DISPLACEMENT), domain, muscle.move)
+        self._meshes |= session.add_meshes(coupling, [ACTIVATION], domain.space)
         self._end = case.end
         self._activation_windows = [
             None if exchange.substeps else scheme.window_size

@@ -25,7 +25,7 @@ class Recorder:
 
     def __init__(self, session: Session, anatomy: Anatomy, muscle: Multidomain) -> None:
         self._session, self._muscle = session, muscle
-        self._signals, self._monitor = (
+        self.signals, self._monitor = (
             Signals(session, anatomy, muscle.domain.nodes),
             Monitor(muscle, session.start),
         )
@@ -44,18 +44,18 @@ class Recorder:
     def sample(self, t: float) -> None:
         with self._session.stopwatch("output"):
             muscle = self._muscle
-            self._signals.sample(t, muscle.potential.array_r, self._voltage_probes @ muscle.membranes.voltage)
+            self.signals.sample(t, muscle.potential.array_r, self._voltage_probes @ muscle.membranes.voltage)
             self._monitor.sample(t)
 
     def discard(self) -> None:
         """Forget the samples of a window that is repeated."""
-        self._signals.discard()
+        self.signals.discard()
         self._monitor.discard()
 
     def commit(self, t: float) -> None:
         """The steps up to `t` are final."""
         with self._session.stopwatch("output"):
-            self._signals.commit()
+            self.signals.commit()
             self._monitor.commit()
             stimulus = self._muscle.stimulus
             while self._session.is_root and self._firings_written < np.isfinite(stimulus.applied).sum():
@@ -69,7 +69,7 @@ class Recorder:
 
     def close(self) -> list[dict[str, Any]]:
         """Finish the files, warn of what the monitor saw, and return its findings."""
-        self._signals.close()
+        self.signals.close()
         if self._session.is_root:
             self._firings.close()
         units = self._monitor.findings()

@@ -2,7 +2,7 @@
 
 from dolfinx import fem
 
-from participants.common.case import CURRENT, DISPLACEMENT, POTENTIAL
+from participants.common.case import CURRENT, POTENTIAL
 from participants.common.cover import Cover
 from participants.common.geometry.anatomy import build_anatomy
 from participants.common.motion import Motion
@@ -22,9 +22,9 @@ def run(session: Session) -> None:
         meshes = session.add_meshes(
             coupling, [POTENTIAL, CURRENT], domain.space, facets=domain.facets_within(fat.interface)
         )
-        volume = session.add_meshes(coupling, [DISPLACEMENT], domain.space).get(DISPLACEMENT)
-        motion = Motion(session, volume, domain, fat.move)
+        motion = Motion(session, coupling, anatomy, fat.move, recorder.signals)
         coupling.initialize()
+        motion.follow(session.start)
         session.start_stepping(coupling)
         # The fat has no memory, so it takes whole windows and needs no checkpoint.
         while coupling.ongoing:

@@ -12,17 +12,17 @@ class Recorder:
 
     def __init__(self, session: Session, anatomy: Anatomy, fat: Cover) -> None:
         self._session, self._fat = session, fat
-        self._signals = Signals(session, anatomy, fat.nodes_in_whole[fat.domain.nodes])
+        self.signals = Signals(session, anatomy, fat.nodes_in_whole[fat.domain.nodes])
         self._fields = FieldWriter(session, "fat", fat.domain.body, {})
         self.record(session.start)
 
     def record(self, t: float) -> None:
         with self._session.stopwatch("output"):
-            self._signals.sample(t, self._fat.potential.array_r)
-            self._signals.commit()
+            self.signals.sample(t, self._fat.potential.array_r)
+            self.signals.commit()
             if self._fields.is_due(t):
                 self._fields.write(t, {"phi_e": self._fat.domain.gather(self._fat.potential.array_r)})
         self._session.report_progress(t)
 
     def close(self) -> None:
-        self._signals.close()
+        self.signals.close()

@@ -30,6 +30,8 @@ class Ends:
         if length < 1e-6 * np.sqrt(self.area):
             raise InputError("The muscle's two ends have the same centre.\nGive the facets of opposite ends.")
         axis = (end - start) / length
+        self.distance = float(length)
+        """Between the centres at rest, in cm."""
 
         start_nodes, end_nodes = (fem.locate_dofs_topological(space, 2, side) for side in sides)
         points = space.tabulate_dof_coordinates()[start_nodes]
@@ -52,9 +54,9 @@ class Ends:
         else:
             held = [3 * nodes, 3 * nodes + 1, 3 * nodes + 2]
         self.held: Indices = np.unique(np.concatenate(held))
-        """The local entries of a displacement that stay zero, ghosts included."""
+        """The local entries of a displacement that are not free, ghosts included."""
         self.pulled: Indices = 3 * end_nodes[end_nodes < space.dofmap.index_map.size_local] + 2
-        """The owned entries whose reactions add up to the tendon force."""
+        """The owned entries that move with the far end. Their reactions add up to the tendon force."""
 
 
 def _area_and_centre(mesh: dolfinx.mesh.Mesh, facets: NDArray[np.int32]) -> tuple[float, Floats]:

@@ -14,13 +14,15 @@ from participants.common.geometry.body import Floats, Indices
 from participants.common.settings.mechanics import MechanicsSettings
 from participants.mechanics.cells import QUADRATURE_DEGREE, reference_volume
 from participants.mechanics.ends import Ends
-from participants.mechanics.material import Material
+from participants.mechanics.weak_form import Situation, WeakForm
 
 
 class Equilibrium:
     """Unknowns are the displacement in the frame of the ends, in cm, and the pressure, in N/cm2.
 
-    Arrays hold this rank's owned entries of the mixed space. All methods are collective.
+    Arrays hold this rank's owned entries of the mixed space. All methods are collective. The far end moves
+    as a whole. Under a `load`, its shift is one more unknown, and the residual's entry for that is stored in
+    the place of one of the end's own.
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class Equilibrium:
         fibres: fem.Function,
         facets: tuple[Indices, Indices],
         settings: MechanicsSettings,
+        regions: Indices | None = None,
     ) -> None:
         self.comm: MPI.Intracomm = mesh.comm
         cell, volume = mesh.basix_cell(), reference_volume(mesh)
@@ -41,94 +44,117 @@ class Equilibrium:
         self.activation_space = fem.functionspace(
             mesh, basix.ufl.quadrature_element(cell, degree=QUADRATURE_DEGREE)
         )
-        self._ends = Ends(self.displacement_space, facets, settings.ends == "sliding")
-        self._material, self._fibres = Material(mesh, settings), fibres
-        self._frame = fem.Constant(mesh, self._ends.frame)
-
-        self.activation = fem.Function(self.activation_space)
-        """The load of `residual`."""
-        self._unknowns, self._anchor = fem.Function(self.space), fem.Function(self.space)
-        self._drag = fem.Constant(mesh, 0.0)
-        self._residual_form = fem.form(self._weak_form(self._unknowns, self.activation))
-        self.linearisation = fem.Function(self.space), fem.Function(self.activation_space)
-        """The unknowns and activation at which the tangent is taken."""
+        self.ends = Ends(self.displacement_space, facets, settings.ends == "sliding")
+        self.form = WeakForm(self.space, fibres, self.ends.frame, regions, settings)
+        self.now, self.linearisation = (Situation(self.space, self.activation_space) for _ in range(2))
+        """What `residual` depends on, and where the tangent is taken."""
+        self.load: float | None = None
+        """The force on the far end in N, if that is free."""
+        self._residual_form = fem.form(self.form(self.now))
         self._tangent_form = fem.form(
-            ufl.derivative(self._weak_form(*self.linearisation), self.linearisation[0])
+            ufl.derivative(self.form(self.linearisation), self.linearisation.unknowns)
         )
 
         self.size = self.space.dofmap.index_map.size_local
-        held = np.sort(self._displacement_entries[self._ends.held]).astype(np.int32)
-        self._held = held[held < self.size]
+        held = np.sort(self._displacement_entries[self.ends.held]).astype(np.int32)
+        self._held, self._pulled = held[held < self.size], self._displacement_entries[self.ends.pulled]
+        self._end_entry = self._pulled[: int(not self.comm.exscan(len(self._pulled)))]
         self._forces = la.vector(self.space.dofmap.index_map)
-        self._conditions = [fem.dirichletbc(fem.Function(self.space), held)]
         self._matrix = dolfinx.fem.petsc.create_matrix(self._tangent_form)
         self._solver = _symmetric_factorisation(self._matrix)
         self._right, self._solution = self._matrix.createVecs()
+        self._end_forces = self._right.duplicate()
         self._factorised_at: list[Floats] | None = None
+        self._response: tuple[Floats, float] | None = None
 
         # A volume's error counts as the force that it takes to squeeze a cell by that much.
         cell_size = (volume / mesh.topology.index_map(3).size_global) ** (1 / 3)
-        weights = np.full(len(self._forces.array), self._material.shear_modulus / cell_size)
+        weights = np.full(len(self._forces.array), self.form.material.shear_modulus / cell_size)
         weights[self._displacement_entries] = 1
-        stress = max(settings.max_stress, 1e-2 * self._material.shear_modulus)
-        self.weights: Floats = weights[: self.size] / (stress * self._ends.area)
+        stress = max(settings.max_stress, 1e-2 * self.form.material.shear_modulus)
+        self.weights: Floats = weights[: self.size] / (stress * self.ends.area)
         """They turn a residual into fractions of the greatest active force."""
-
-    def deformation_gradient(self, unknowns: fem.Function) -> ufl.core.expr.Expr:
-        """From the mesh's axes to the frame of the ends. The material does not notice that rotation."""
-        return self._frame + ufl.grad(ufl.split(unknowns)[0])
-
-    def _weak_form(self, unknowns: fem.Function, gamma: fem.Function) -> ufl.Form:
-        _, p = ufl.split(unknowns)
-        v, q = ufl.TestFunctions(self.space)
-        F = self.deformation_gradient(unknowns)
-        a0 = self._fibres / ufl.sqrt(ufl.dot(self._fibres, self._fibres))
-        P = self._material.stress(F, p, a0, gamma)
-        dx = ufl.dx(self.space.mesh, degree=QUADRATURE_DEGREE)
-        drag = self._drag * (F - self.deformation_gradient(self._anchor))
-        return (ufl.inner(P + drag, ufl.grad(v)) - q * (ufl.det(F) - 1)) * dx
 
     def residual(self, x: Floats) -> Floats:
         """The unbalanced forces in N and volumes in cm3. It is not finite if a cell is inverted."""
         residual = self._internal_forces(x).copy()
+        excess = 0.0 if self.load is None else self.comm.allreduce(residual[self._pulled].sum()) - self.load
         residual[self._held] = 0
+        residual[self._end_entry] = excess
         return residual
 
     def tendon_force(self, x: Floats) -> float:
-        """The reaction on the end, along the muscle's axis, in N."""
-        reactions = self._internal_forces(x)[self._displacement_entries[self._ends.pulled]]
-        return float(self.comm.allreduce(reactions.sum()))
+        """The reaction on the far end, along the muscle's axis, in N."""
+        return float(self.comm.allreduce(self._internal_forces(x)[self._pulled].sum()))
+
+    def end_shift(self, x: Floats) -> float:
+        """How far the far end has moved away from the other, in cm."""
+        return float(self.comm.allreduce(x[self._end_entry].sum()))
+
+    def with_end_at(self, x: Floats, shift: float) -> Floats:
+        """`x` with the far end moved, and the rest following as the tangent says."""
+        if (change := shift - self.end_shift(x)) == 0:
+            return x
+        self._factorise()
+        moved = x + change * self._end_response()[0]
+        moved[self._pulled] = shift
+        return moved
 
     def displacement(self, unknowns: fem.Function) -> Floats:
         """The local entries of `displacement_space`, ghosts included, in the mesh's axes."""
-        return (unknowns.x.array[self._displacement_entries].reshape(-1, 3) @ self._ends.frame).ravel()
+        return (unknowns.x.array[self._displacement_entries].reshape(-1, 3) @ self.ends.frame).ravel()
 
     def restrain(self, x: Floats, drag: float) -> None:
         """Resist any deformation away from `x` with `drag` times the shear modulus. 0 releases the muscle."""
-        assign(self._anchor, x)
-        self._drag.value = drag * self._material.shear_modulus
+        assign(self.form.anchor, x)
+        self.form.drag.value = drag * self.form.material.shear_modulus
 
     def linearise(self, x: Floats) -> None:
-        """Take the tangent at `x` and the present activation from now on."""
-        assign(self.linearisation[0], x)
-        self.linearisation[1].x.array[:] = self.activation.x.array
+        """Take the tangent at `x` and the present situation from now on."""
+        assign(self.now.unknowns, x)
+        for kept, present in zip(self.linearisation.arrays, self.now.arrays, strict=True):
+            kept[:] = present
 
     def correction(self, residual: Floats) -> Floats:
         """Solve with the tangent. The result is not finite if that is singular."""
+        self._factorise()
+        step = -self._solve(residual)
+        if self.load is not None:
+            response, stiffness = self._end_response()
+            excess = self.comm.allreduce(residual[self._end_entry].sum() + self._end_forces.array_r @ step)
+            step -= excess / stiffness * response
+        return step
+
+    def _factorise(self) -> None:
         # The factor follows `linearisation`, so restoring that restores the solver's path as well.
-        point = [self._drag.value, *(function.x.array for function in self.linearisation)]
+        point = [self.form.drag.value, *self.linearisation.arrays]
         current = self._factorised_at is not None and all(map(np.array_equal, point, self._factorised_at))
         if not self.comm.allreduce(current, MPI.LAND):
             self._matrix.zeroEntries()
-            dolfinx.fem.petsc.assemble_matrix(self._matrix, self._tangent_form, bcs=self._conditions)
+            dolfinx.fem.petsc.assemble_matrix(self._matrix, self._tangent_form)
             self._matrix.assemble()
-            self._factorised_at = [array.copy() for array in point]
-        self._right.array[:] = residual
+            self._right.array[:] = np.isin(np.arange(self.size), self._pulled)
+            self._matrix.mult(self._right, self._end_forces)
+            self._matrix.zeroRowsColumnsLocal(self._held.astype(PETSc.IntType))
+            self._factorised_at, self._response = [array.copy() for array in point], None
+
+    def _end_response(self) -> tuple[Floats, float]:
+        """The change of the unknowns, and of the end's force, for each cm that the end moves."""
+        if self._response is None:
+            response = -self._solve(self._end_forces.array_r)
+            response[self._pulled] = 1
+            self._response = response, self.comm.allreduce(self._end_forces.array_r @ response)
+        return self._response
+
+    def _solve(self, forces: Floats) -> Floats:
+        """With all held entries at zero."""
+        self._right.array[:] = forces
+        self._right.array[self._held] = 0
         self._solver.solve(self._right, self._solution)
-        return -self._solution.array_r if self._solver.is_converged else np.full(self.size, np.nan)
+        return self._solution.array_r if self._solver.is_converged else np.full(self.size, np.nan)
 
     def _internal_forces(self, x: Floats) -> Floats:
-        assign(self._unknowns, x)
+        assign(self.now.unknowns, x)
         self._forces.array[:] = 0
         fem.assemble_vector(self._forces.array, self._residual_form)
         self._forces.scatter_reverse(la.InsertMode.add)

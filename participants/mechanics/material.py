@@ -11,6 +11,8 @@ from participants.common.settings.mechanics import MechanicsSettings
 _BULK_TO_SHEAR = 5.0
 """The pressure keeps the volume only on average around each vertex. This multiple of the shear modulus
 resists what is left, and is too small to lock the elements."""
+_TENDON_SHEAR, _TENDON_BULK = 3 / 7, 1 / 2
+"""Of Young's modulus: a Poisson's ratio of 1/6."""
 
 
 class Material:
@@ -30,11 +32,30 @@ class Material:
         )
         # A parabola of no curvature is the factor 1 at every stretch.
         self._curvature = constant(1 / 0.4**2 if settings.force_length else 0.0)
+        self._tendon_modulus = constant(settings.tendon_modulus)
+        self._max_rate = constant(1e-3 * (settings.max_velocity or 1.0))
+        self._hill, self._eccentric = constant(settings.hill_curvature), constant(settings.eccentric_factor)
 
     def stress(self, F: Expr, p: Expr, a0: Expr, gamma: Expr) -> Expr:
         """The first Piola-Kirchhoff stress at a deformation gradient, pressure, unit fibre and activation."""
         F = ufl.variable(F)
         return ufl.diff(self._energy(F, p, a0), F) + self._active_stress(F, a0, gamma)
+
+    def tendon_stress(self, F: Expr) -> Expr:
+        """Compressible, so that the pressure, which is continuous, need not jump at the muscle's end."""
+        F = ufl.variable(F)
+        J = ufl.det(F)
+        energy = _TENDON_SHEAR * J ** (-2 / 3) * ufl.inner(F, F) + _TENDON_BULK * ufl.ln(J) ** 2
+        return self._tendon_modulus / 2 * ufl.diff(energy, F)
+
+    def force_velocity(self, rate: Expr) -> Expr:
+        """Hill's hyperbola at a rate of stretch in 1/ms, continued with the same slope into lengthening."""
+        k, extra = self._hill, self._eccentric - 1
+        shortening = ufl.conditional(rate < 0, -rate, 0) / self._max_rate
+        lengthening = ufl.conditional(rate < 0, 0, rate) / self._max_rate * (1 + 1 / k)
+        return ufl.max_value(1 - shortening, 0) / (1 + shortening / k) + extra * lengthening / (
+            extra + lengthening
+        )
 
     def _energy(self, F: Expr, p: Expr, a0: Expr) -> Expr:
         c1, c2, b, d, kappa = self._c1, self._c2, self._b, self._d, self._kappa

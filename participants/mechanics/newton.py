@@ -61,6 +61,8 @@ def evaluate(problem: Problem, x: Floats) -> Iterate:
 
 def solve(problem: Problem, start: Iterate, tolerance: float, max_iterations: int) -> Outcome:
     """Iterate from `start`, with whatever tangent the problem holds, until the error meets `tolerance`."""
+    if math.isinf(start.error):
+        return Outcome(start, 0, False)
     current, history = start, [start]
     for iteration in range(max_iterations):
         if current.error <= tolerance:

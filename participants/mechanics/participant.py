@@ -1,37 +1,32 @@
 """The mechanics as a program. It follows the activation and reports the tendon force."""
 
 from participants.common.case import ACTIVATION, DISPLACEMENT, MECHANICS
-from participants.common.distributed import DistributedBody
-from participants.common.fibres import potential_flow
-from participants.common.geometry.muscle import MuscleShape
 from participants.common.session import Session
 from participants.mechanics.recorder import Recorder
-from participants.mechanics.solid import Solid
+from participants.mechanics.tissues import build_tissues
 
 
 def run(session: Session) -> None:
     with session.couple() as coupling:
-        settings = session.settings
-        nx, ny, nz = settings.mechanics.cells
-        body = MuscleShape(settings.muscle).body((nx, ny, nz), settings.muscle.cell_type)
-        domain = DistributedBody(body, session.comm)
-        on_lines = settings.muscle.fibres == "mesh-lines"
-        fibres = body.tangents.reshape(-1, 3) if on_lines else potential_flow(body, session.comm)
-        start, end = (domain.facets_within(nodes) for nodes in body.ends)
-        solid = Solid(domain.mesh, domain.function(fibres), (start, end), settings.mechanics)
+        tissues = build_tissues(session.settings, session.comm)
+        solid, lags = tissues.solid, _activation_lags(session)
         coupling.keep(*solid.state)
-        recorder, lags = Recorder(session, domain, solid), _activation_lags(session)
-        newton_iterations = 0
-
-        volume = session.add_meshes(coupling, [ACTIVATION], solid.activation.function_space)[ACTIVATION]
+        session.time = session.start
+        newton_iterations = 0 if session.start else solid.solve()  # the prestretch, or the first load
+        recorder = Recorder(session, tissues.domain, solid)
+        volume = session.add_meshes(
+            coupling, [ACTIVATION], solid.activation.function_space, cells=tissues.muscle_cells
+        )
         nodes = session.add_meshes(coupling, [DISPLACEMENT], solid.displacement.function_space)
 
         def follow_activation(t: float) -> int:
             session.time = t
-            volume.read(ACTIVATION, solid.activation)
+            volume[ACTIVATION].read(ACTIVATION, solid.activation)
             with session.stopwatch("equilibrium"):
-                return solid.solve()
+                return solid.solve(t)
 
+        if nodes and coupling.requires_initial_data():
+            nodes[DISPLACEMENT].write(DISPLACEMENT, solid.displacement)
         coupling.checkpoint(*solid.state)
         coupling.initialize()
         session.start_stepping(coupling)
@@ -49,7 +44,7 @@ def run(session: Session) -> None:
             newton_iterations += follow_activation(coupling.time)
             recorder.record(coupling.time)
     recorder.close()
-    session.finish({"cells": len(body.cells), "newton_iterations": newton_iterations})
+    session.finish({"cells": len(tissues.domain.body.cells), "newton_iterations": newton_iterations})
 
 
 def _activation_lags(session: Session) -> bool:

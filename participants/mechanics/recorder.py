@@ -15,17 +15,20 @@ class Recorder:
     def __init__(self, session: Session, domain: DistributedBody, solid: Solid) -> None:
         self._session, self._domain, self._solid = session, domain, solid
         self._corners = domain.function(np.zeros_like(domain.body.points))
+        mechanics = session.settings.mechanics
+        self._columns = 2 if mechanics.load is False and not mechanics.stretch else 3
         if session.is_root:
-            self._forces = TableWriter(session.output("force.csv"), ["time_ms", "force_N"])
+            header = ["time_ms", "force_N", "length_cm"][: self._columns]
+            self._forces = TableWriter(session.output("force.csv"), header)
         self._fields = FieldWriter(session, "mechanics", domain.body, {})
         if not session.start and self._fields.is_due(0.0):
             self._write_field(0.0)
 
     def record(self, t: float) -> None:
         with self._session.stopwatch("output"):
-            force = self._solid.tendon_force()
+            row = [t, self._solid.tendon_force(), self._solid.length()]
             if self._session.is_root:
-                self._forces.write([t, force])
+                self._forces.write(row[: self._columns])
             if self._fields.is_due(t):
                 self._write_field(t)
         self._session.report_progress(t)

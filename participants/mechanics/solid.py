@@ -1,6 +1,7 @@
-"""The muscle as a quasi-static solid that follows its activation."""
+"""The muscle as a solid that follows its activation and its ends."""
 
 from dataclasses import replace
+from typing import Any
 
 from mpi4py import MPI
 
@@ -14,13 +15,13 @@ from participants.common.geometry.body import Floats, Indices
 from participants.common.settings.mechanics import MechanicsSettings
 from participants.mechanics import cells, newton, relaxation
 from participants.mechanics.equilibrium import Equilibrium, assign
+from participants.mechanics.history import History
 
 _SMALLEST_LOAD_STEP = 1 / 8
-_LONGEST_EXTRAPOLATION = 2.0
 
 
 class Solid:
-    """A muscle held at both ends. Lengths are in cm. Construction and all methods are collective."""
+    """A muscle that is held at one end. Lengths are in cm. Construction and all methods are collective."""
 
     def __init__(
         self,
@@ -28,40 +29,48 @@ class Solid:
         fibres: fem.Function,
         ends: tuple[Indices, Indices],
         settings: MechanicsSettings,
+        regions: Indices | None = None,
     ) -> None:
-        """`fibres` is a vector Function of any length but zero; `ends` are the local facets of both ends."""
+        """`fibres` is a vector Function of any length but zero; `ends` are the local facets of both ends.
+        `regions` has the `Region` of each local cell, and by default all is muscle."""
         _check_fibres(mesh, fibres)
         self._mesh, self._settings = mesh, settings
-        self._problem = problem = Equilibrium(mesh, fibres, ends, settings)
+        self._problem = problem = Equilibrium(mesh, fibres, ends, settings, regions)
         self.activation = fem.Function(problem.activation_space, name="activation")
         """gamma at the quadrature points, from 0 to 1. Set it before `solve`."""
         self.displacement = fem.Function(problem.displacement_space, name="displacement")
         """Quadratic, in cm. Set by `solve`."""
-        self._last, self._before = (_Balanced(problem) for _ in range(2))
-        self.state: list[fem.Function] = [
+        self._history = History(problem, has_rates=settings.dynamic or bool(settings.max_velocity))
+        self._last = self._history.last
+        self.state: list[Any] = [
             self.activation,
             self.displacement,
-            *self._last.functions,
-            *self._before.functions,
-            *problem.linearisation,
+            *self._history.items,
+            *problem.linearisation.items,
         ]
         """Restoring these, here or in another Solid of the same input, repeats every later solve."""
 
-    def solve(self) -> int:
-        """Find the equilibrium under `activation`, and return the Newton iterations that this took.
+    def solve(self, t: float = 0.0) -> int:
+        """Go on to the time `t` under `activation`, and return the Newton iterations that this took.
 
-        If Newton's method fails, the change of activation is applied in smaller steps, and the smallest
-        are relaxed. If that fails too, it raises `SolverError` and stays at the last equilibrium found.
+        If Newton's method fails, the step is taken in smaller parts, and the smallest are relaxed. If that
+        fails too, it raises `SolverError` and stays at the last equilibrium found.
         """
-        target, origin = self.activation.x.array, self._last.gamma.copy()
-        if self._mesh.comm.allreduce(np.array_equal(target, origin), MPI.LAND):
+        last, comm = self._last, self._mesh.comm
+        origin, target = (
+            (last.time, last.gamma.copy(), last.end),
+            (t, self.activation.x.array, self._end_at(t)),
+        )
+        is_same = np.array_equal(last.gamma, target[1]) and last.end == target[2]
+        if comm.allreduce(is_same, MPI.LAND) and not (self._history.has_rates and t > last.time):
             return 0
         self._check_activation()
         done, step, iterations = 0.0, 1.0, 0
         while done < 1:
             share = min(done + step, 1.0)
             smallest = share - done <= _SMALLEST_LOAD_STEP
-            outcome = self._load(target if share == 1 else origin + share * (target - origin), smallest)
+            time, gamma, end = target if share == 1 else _between(origin, target, share)
+            outcome = self._load(time, gamma, end, smallest)
             iterations += outcome.iterations
             if not outcome.converged and smallest:
                 raise self._failure(outcome.iterate, done)
@@ -69,39 +78,45 @@ class Solid:
         return iterations
 
     def tendon_force(self) -> float:
-        """The force on an end in N, along the line between the ends' centres. It is positive in tension."""
-        self._problem.activation.x.array[:] = self._last.gamma
-        return self._problem.tendon_force(self._last.x)
+        """The force on the far end in N, along the line between the ends' centres; positive in tension."""
+        return self._last.force
 
-    def _load(self, gamma: Floats, relax: bool) -> newton.Outcome:
+    def length(self) -> float:
+        """The distance between the ends' centres, in cm."""
+        return self._problem.ends.distance + self._problem.end_shift(self._last.x)
+
+    def _end_at(self, t: float) -> float:
+        """The load on the far end, or else its shift."""
+        settings = self._settings
+        if settings.load is not False:
+            return _value_at(settings.load, t)
+        return self._problem.ends.distance * (settings.prestretch * _value_at(settings.stretch or 1.0, t) - 1)
+
+    def _load(self, t: float, gamma: Floats, end: float, relax: bool) -> newton.Outcome:
         """Try one load step, and keep its result if it converges."""
-        problem, last = self._problem, self._last
-        problem.activation.x.array[:] = gamma
-        guess = newton.evaluate(problem, self._extrapolated(gamma))
+        problem, last, is_free = self._problem, self._last, self._settings.load is not False
+        problem.load = end if is_free else None
+
+        def placed(x: Floats) -> Floats:
+            return x if is_free else problem.with_end_at(x, end)
+
+        guess = newton.evaluate(problem, placed(self._history.begin(t, gamma)))
         if guess.error == np.inf:
-            guess = newton.evaluate(problem, last.x.copy())
+            problem.linearise(last.x)
+            guess = newton.evaluate(problem, placed(last.x.copy()))
         limits = self._settings.tolerance, self._settings.max_iterations
         outcome = newton.solve(problem, guess, *limits)
-        if relax and not outcome.converged:
-            relaxed = relaxation.solve(problem, last.x.copy(), *limits)
-            outcome = replace(relaxed, iterations=outcome.iterations + relaxed.iterations)
-        if outcome.converged:
-            self._before.set(last.x, last.gamma)
-            last.set(outcome.iterate.x, gamma)
-            self.displacement.x.array[:] = problem.displacement(last.functions[0])
-        else:
-            problem.activation.x.array[:] = last.gamma
+        if not outcome.converged:
+            self._history.begin(t, last.gamma)
             problem.linearise(last.x)
+            if relax:
+                self._history.begin(t, gamma)
+                relaxed = relaxation.solve(problem, placed(last.x.copy()), *limits)
+                outcome = replace(relaxed, iterations=outcome.iterations + relaxed.iterations)
+        if outcome.converged:
+            self._history.accept(outcome.iterate.x, t, end)
+            self.displacement.x.array[:] = problem.displacement(last.unknowns)
         return outcome
-
-    def _extrapolated(self, gamma: Floats) -> Floats:
-        """Continue the last change of the unknowns, as far as the activation continues its last change."""
-        last, before = self._last, self._before
-        owned = slice(self.activation.function_space.dofmap.index_map.size_local)
-        old, new = (last.gamma - before.gamma)[owned], (gamma - last.gamma)[owned]
-        overlap, size = self._mesh.comm.allreduce(np.array([new @ old, old @ old]))
-        share = np.clip(overlap / size, -1, _LONGEST_EXTRAPOLATION) if size > 0 else 0.0
-        return last.x + share * (last.x - before.x)
 
     def _check_activation(self) -> None:
         gamma = self.activation.x.array
@@ -117,7 +132,7 @@ class Solid:
         mesh, unknowns = self._mesh, fem.Function(self._problem.space)
         solvable = mesh.comm.allreduce(bool(np.isfinite(tried.x).all()), MPI.LAND)
         assign(unknowns, tried.x if solvable else self._last.x)
-        ratio, place = cells.lowest(mesh, ufl.det(self._problem.deformation_gradient(unknowns)))
+        ratio, place = cells.lowest(mesh, ufl.det(self._problem.form.deformation_gradient(unknowns)))
         if not solvable:
             cause = f"the stiffness matrix is singular; the most compressed cell is near {place} cm"
         elif ratio <= 0:
@@ -131,22 +146,18 @@ class Solid:
         return SolverError(
             f"The mechanics found no equilibrium beyond {done:.0%} of the step to an activation of up to "
             f"{peak:.3g}: {cause}.\n"
-            "Lower mechanics.max_stress, stiffen the tissue with mechanics.c1, or change mechanics.cells "
+            "Lower mechanics.max_stress or the load, stiffen the tissue with mechanics.c1, or change "
+            "mechanics.cells "
             "or mechanics.max_iterations."
         )
 
 
-class _Balanced:
-    """An equilibrium: the unknowns, and the activation that they balance."""
+def _between(origin: tuple[Any, ...], target: tuple[Any, ...], share: float) -> tuple[Any, ...]:
+    return tuple(old + share * (new - old) for old, new in zip(origin, target, strict=True))
 
-    def __init__(self, problem: Equilibrium) -> None:
-        self.functions = fem.Function(problem.space), fem.Function(problem.activation_space)
-        self.x: Floats = self.functions[0].x.array[: problem.size]
-        self.gamma: Floats = self.functions[1].x.array
 
-    def set(self, x: Floats, gamma: Floats) -> None:
-        assign(self.functions[0], x)
-        self.gamma[:] = gamma
+def _value_at(course: float | list[list[float]], t: float) -> float:
+    return float(np.interp(t, *np.transpose(course)) if isinstance(course, list) else course)
 
 
 def _check_fibres(mesh: dolfinx.mesh.Mesh, fibres: fem.Function) -> None:

@@ -167,7 +167,10 @@ def test_a_changed_mesh_is_refused(points, words):
 def test_partners_that_restart_at_different_times_are_told_so():
     set_up("serial-explicit", "")
     run_pair()
-    assert all("restarts" in str(error) for error in outcomes(solver("A", 0.3), solver("B", 0.2)))
+    links = [Link(name, CONFIG, MPI.COMM_SELF, None, 30, time) for name, time in (("A", 0.3), ("B", 0.2))]
+    assert all(
+        "restarts" in str(error) for error in outcomes(*(link.participant.initialize for link in links))
+    )
 
 
 def test_a_solver_that_cannot_save_itself_refuses_the_tag():

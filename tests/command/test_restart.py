@@ -28,6 +28,9 @@ EXTRA = """
 interval = 1
 keep = "all"
 
+[numerics]
+rebuild_interval = 2
+
 [[probes]]
 name = "fat, less muscle"
 at = [0, 0.6, 1.5]
@@ -97,7 +100,12 @@ def test_a_lone_muscle_goes_on_to_a_later_end_and_tells_of_a_lost_file(whole, tm
     for name, end, options in (("results", 2, []), ("parts", 1, []), ("parts", 2, ["--restart"])):
         (tmp_path / "parts" / "firings.csv").unlink(missing_ok=True)
         done = myocouple(
-            "run", whole, "--out", tmp_path / name, *sets("coupling=false", f"time.end={end}"), *options
+            "run",
+            whole,
+            "--out",
+            tmp_path / name,
+            *sets("coupling=false", "numerics={}", f"time.end={end}"),
+            *options,
         )
     assert_same(tmp_path / "parts", tmp_path, tables=("emg.csv", "probes.csv"))
     assert "firings.csv is missing" in done.stderr

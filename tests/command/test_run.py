@@ -202,3 +202,17 @@ def test_the_biceps_under_its_own_fat_file_keeps_the_current_on_any_ranks(tmp_pa
         )
         assert 0 < summary(case / str(ranks))["participants"]["Muscle"]["largest_net_current"] < 1e-10
     assert difference(*(read_csv(case / ranks / "emg.csv")[:, 1:] for ranks in "12")) < 1e-5
+
+
+def test_a_muscle_that_is_pulled_long_changes_the_emg_and_still_converges(launched, tmp_path):
+    pulled = sets(
+        "numerics.rebuild_interval=1", "mechanics.prestretch=1.2", "mechanics.stretch=[[0,1],[3,1.2]]"
+    )
+    myocouple("run", launched, "--out", tmp_path / "skin", *pulled)
+    myocouple("run", launched, "--out", tmp_path / "space", *pulled, *sets("electrodes.attachment=space"))
+    still, skin, space = (read_csv(f / "emg.csv")[:, 1:] for f in (launched / "results", *tmp_path.iterdir()))
+    assert min(difference(skin, still), difference(space, still), difference(skin, space)) > 0.1
+    np.testing.assert_allclose(read_csv(tmp_path / "skin" / "force.csv")[:, 2], [3.6, 3.84, 4.08, 4.32])
+    moving, resting = (summary(folder)["iterations"] for folder in (tmp_path / "skin", launched / "results"))
+    assert moving["unconverged"] == 0
+    assert moving["mean"] < resting["mean"] + 0.5

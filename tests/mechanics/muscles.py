@@ -35,11 +35,11 @@ def spindle(points):
     return np.column_stack([(x - 1) * width, (y - 0.5) * width + 0.05 * z**2, z])
 
 
-def activate(solid, gamma):
+def activate(solid, gamma, t=0.0):
     """Solve under a number or a function of (3, n) positions, and return the tendon force."""
     points = solid.activation.function_space.tabulate_dof_coordinates()
     solid.activation.x.array[:] = gamma(points.T) if callable(gamma) else gamma
-    solid.solve()
+    solid.solve(t)
     return solid.tendon_force()
 
 

@@ -52,6 +52,10 @@ def test_a_rotation_gives_no_stress_and_turns_any_other(stress):
         ({"force_length": False, "optimal_stretch": 1.0}, "no effect"),
         ({"fibre_stiffness": 0.0, "fibre_exponent": 2.0}, "no effect"),
         ({"ends": "free"}, "'clamped' or 'sliding'"),
+        ({"load": 1, "prestretch": 1.1}, "no effect"),
+        ({"load": True}, "names no force"),
+        ({"stretch": [[1, 1], [0, 1.2]]}, "must rise"),
+        ({"density": 2}, "no effect"),
         ({"cells": [4, 4]}, "at least 3"),
     ],
 )

@@ -1,8 +1,11 @@
 from pathlib import Path
 
+import pytest
+
 from tests.dolfinx_adapter.processes import pytest_on_two_ranks
 
 
-def test_the_solid_on_two_ranks():
-    code, output = pytest_on_two_ranks(Path(__file__).with_name("test_solid.py"))
+@pytest.mark.parametrize("file", ["test_solid.py", "test_contractions.py"])
+def test_the_solid_on_two_ranks(file):
+    code, output = pytest_on_two_ranks(Path(__file__).with_name(file))
     assert code == 0, output

@@ -13,7 +13,7 @@ def test_a_weak_segment_snaps_through_to_a_true_equilibrium(monkeypatch):
     assert outcomes
 
     z = solid.displacement.function_space.tabulate_dof_coordinates()[:, 2]
-    u = {at: solid.displacement.x.array[2::3][np.isclose(z, at)].mean() for at in (0.5, 6, 8)}
-    assert 1 + u[0.5] / 0.5 > 1.2
+    u = {at: solid.displacement.x.array[2::3][np.isclose(z, at)].mean() for at in (1, 6, 8)}
+    assert 1 + u[1] > 1.2
     # Far from the weak segment the stretch is uniform, and no drag may be left in the force.
     assert force == pytest.approx(0.02**2 * nominal_stress(1 + (u[8] - u[6]) / 2, 2.0), rel=1e-3)

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from adapter.dolfinx.checkpoint import values_of
 from participants.common.errors import InputError, SolverError
 from participants.common.settings.mechanics import MechanicsSettings
 from participants.mechanics import relaxation
@@ -122,11 +123,11 @@ def test_the_state_repeats_a_run_in_the_same_solid_and_in_a_new_one():
     first, second = muscle(shape=spindle), muscle(shape=spindle)
     for gamma in (0.4, 1.0):
         force = activate(first, gamma)
-    saved, later = [function.x.array.copy() for function in first.state], (0.9, 0.2, 0.1)
+    saved, later = [values_of(item).copy() for item in first.state], (0.9, 0.2, 0.1)
     forces = [activate(first, gamma) for gamma in later]
     for solid in (first, second):
-        for function, values in zip(solid.state, saved, strict=True):
-            function.x.array[:] = values
+        for item, values in zip(solid.state, saved, strict=True):
+            values_of(item)[:] = values
         assert solid.tendon_force() == pytest.approx(force, rel=1e-12)
         assert [activate(solid, gamma) for gamma in later] == pytest.approx(forces, rel=1e-11)
 

@@ -28,6 +28,8 @@ class Anatomy:
     """The lines of `whole` that carry the electrodes, in the same order."""
     underside: Indices
     """The lines of `whole` by which the fat lies on the muscle. A grown layer shares those of `interface`."""
+    roots: Indices
+    """For each line of `whole`, the muscle's line that it is or that it lies over."""
 
     @property
     def conforms(self) -> bool:
@@ -39,13 +41,15 @@ class Anatomy:
         return self.whole.part(self.whole.regions != Region.MUSCLE)
 
 
-def build_anatomy(muscle: MuscleSettings, fat: FatSettings) -> Anatomy:
+def build_anatomy(muscle: MuscleSettings, fat: FatSettings, cells: Sequence[int] | None = None) -> Anatomy:
+    """With `cells` across, across and along, the mesh has that many hexahedra in place of the muscle's
+    own."""
     shape = MuscleShape(muscle)
-    body = shape.body(shape.cells, muscle.cell_type)
+    body = shape.body(cells or shape.cells, "hexahedron" if cells else muscle.cell_type)
     is_box = isinstance(muscle.geometry, Shape) and muscle.geometry.shape == "box"
-    interface = _covered_lines(muscle.cells_across, fat.sides or (["y+"] if is_box else ["y+", "x+"]))
+    interface = _covered_lines((cells or shape.cells)[:2], fat.sides or (["y+"] if is_box else ["y+", "x+"]))
     if fat.thickness == 0:
-        return Anatomy(shape, body, body, interface, interface, interface)
+        return Anatomy(shape, body, body, interface, interface, interface, np.arange(len(body.lines)))
     if fat.geometry:
         grid = fat_from_file(fat.geometry, muscle.length_unit, (fat.cells + 1, len(interface), body.layers))
         _require_contact(grid[0], body.lines[interface])
@@ -71,7 +75,9 @@ def build_anatomy(muscle: MuscleSettings, fat: FatSettings) -> Anatomy:
             f"the layer folds over itself in a hollow of the muscle near {where} cm.\n"
             "Make it thinner, or cover other fat.sides.",
         )
-    return Anatomy(shape, body, whole, interface, numbers[-1], numbers[0])
+    roots = np.arange(len(lines))
+    roots[numbers] = interface
+    return Anatomy(shape, body, whole, interface, numbers[-1], numbers[0], roots)
 
 
 def _grown(body: Body, numbers: Indices, thickness: float, cells: int) -> tuple[Floats, Indices]:
@@ -104,7 +110,7 @@ def _require_contact(underside: Floats, surface: Floats) -> None:
         )
 
 
-def _covered_lines(cells_across: list[int], sides: Sequence[str]) -> Indices:
+def _covered_lines(cells_across: Sequence[int], sides: Sequence[str]) -> Indices:
     nx, ny = cells_across
     grid = np.arange((nx + 1) * (ny + 1)).reshape(ny + 1, nx + 1)
     edges = {"y+": grid[-1], "x+": grid[::-1, -1], "y-": grid[0, ::-1], "x-": grid[:, 0]}

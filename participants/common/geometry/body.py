@@ -17,6 +17,7 @@ class Region(IntEnum):
     MUSCLE = 0
     FAT = 1
     SKIN = 2
+    TENDON = 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The muscle's shape, sampled as a grid of lines at any resolution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ class MuscleShape:
         if isinstance(geometry, Shape):
             self.sample = _built_in(geometry)
         else:
-            self.sample = _splines(read_fibre_file(geometry) * _CM[settings.length_unit])
+            self.sample = partial(resample, read_fibre_file(geometry) * _CM[settings.length_unit])
         axis = self.sample(np.array([0.5]), np.array([0.5]), np.linspace(0, 1, 101))[0, 0]
         self.length = float(np.linalg.norm(np.diff(axis, axis=0), axis=1).sum())
 
@@ -36,7 +37,7 @@ class MuscleShape:
         nx, ny = self._settings.cells_across
         return nx, ny, max(2, round(self.length / self._settings.cell_length))
 
-    def body(self, cells: tuple[int, int, int], cell_type: str) -> Body:
+    def body(self, cells: Sequence[int], cell_type: str) -> Body:
         """The mesh with the given cells across, across and along. Line `j * (nx + 1) + i` is at (i, j)."""
         nx, ny, nz = cells
         if (nodes := (nx + 1) * (ny + 1) * (nz + 1)) > MAX_NODES:
@@ -68,10 +69,8 @@ def fat_from_file(path: Path, length_unit: str, nodes: tuple[int, int, int]) -> 
     points = make_interp_spline(along / along[-1], points, min(3, len(along) - 1), axis=2)(
         np.linspace(0, 1, nodes[2])
     )
-    for axis in (0, 1):
-        spline = make_interp_spline(np.linspace(0, 1, points.shape[axis]), points, 1, axis=axis)
-        points = spline(np.linspace(0, 1, nodes[axis]))
-    return np.ascontiguousarray(points)
+    through, around, along = (np.linspace(0, 1, count) for count in nodes)
+    return resample(points, around, through, along, degree=1)
 
 
 def folded_at(body: Body) -> str | None:
@@ -102,15 +101,13 @@ def _built_in(shape: Shape) -> Sampler:
     return box if shape.shape == "box" else spindle
 
 
-def _splines(grid: Floats) -> Sampler:
+def resample(grid: Floats, u: Floats, v: Floats, w: Floats, degree: int = 3) -> Floats:
+    """Evenly spaced values (v, u, w, ...) at other fractions of the three axes, by splines."""
     from scipy.interpolate import make_interp_spline
 
-    def sample(u: Floats, v: Floats, w: Floats) -> Floats:
-        points = grid
-        for axis, fractions in ((2, w), (1, u), (0, v)):
-            count = points.shape[axis]
-            spline = make_interp_spline(np.linspace(0, 1, count), points, k=min(3, count - 1), axis=axis)
-            points = spline(fractions)
-        return np.ascontiguousarray(points)
-
-    return sample
+    for axis, fractions in ((2, w), (1, u), (0, v)):
+        count = grid.shape[axis]
+        grid = make_interp_spline(np.linspace(0, 1, count), grid, k=min(degree, count - 1), axis=axis)(
+            fractions
+        )
+    return np.ascontiguousarray(grid)

@@ -5,8 +5,9 @@ from mpi4py import MPI
 import numpy as np
 from scipy import sparse
 
+from adapter.arrays import State
 from participants.common.case import FAT, MUSCLE
-from participants.common.electrodes import place_electrodes
+from participants.common.electrodes import Channels, place_electrodes
 from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats, Indices
 from participants.common.output.probes import probe_points
@@ -36,9 +37,10 @@ class Signals:
                 if owner == session.name:
                     probes[[index]] += sign * weights
         channels = place_electrodes(anatomy, settings.electrodes) if has_skin else None
-        self._weights = sparse.csr_array(sparse.vstack([probes, channels.weights] if channels else [probes]))[
-            :, nodes
-        ]
+        self._anatomy, self._nodes, self._probes, self._has_skin = anatomy, nodes, probes, has_skin
+        self._set_weights(channels)
+        self._restored = session.restart.saved("signals")
+        session.restart.keep_state("signals", self)
         self._pending: list[tuple[float, Floats]] = []
 
         self._series: list[tuple[slice, Series]] = []
@@ -51,6 +53,15 @@ class Signals:
             rows = zip(channels.names, *channels.positions.T, strict=True)
             write_table(session.results.folder / "electrodes.csv", ["name", "x", "y", "z"], rows)
 
+    def move(self, displacement: Floats) -> None:
+        """Follow the whole anatomy's (nodes, 3) displacement from rest."""
+        settings = self._session.settings.electrodes
+        if self._has_skin and settings.attachment == "space":
+            self._set_weights(place_electrodes(self._anatomy, settings, displacement))
+
+    def state(self) -> State:
+        return {"values": self._latest}
+
     def sample(self, t: float, potential: Floats, voltages: Floats | None = None) -> None:
         """Take a sample from this rank's potential and its (probes,) share of the voltage probes."""
         values = self._weights @ potential
@@ -62,8 +73,10 @@ class Signals:
         for t, values in self._pending:
             if len(values):
                 self._session.comm.Allreduce(MPI.IN_PLACE, values)
+            # Electrodes that stay in space have moved since the sample with which a restart begins.
+            self._latest, self._restored = self._restored["values"] if self._restored else values, None
             for columns, series in self._series:
-                series.add(t, values[columns])
+                series.add(t, self._latest[columns])
         self.discard()
 
     def discard(self) -> None:
@@ -75,6 +88,10 @@ class Signals:
         if self._session.is_root and self._session.settings.probes and self._shared:
             with self._session.results.exclusively():
                 self._add_up_shares()
+
+    def _set_weights(self, channels: Channels | None) -> None:
+        rows = [self._probes, channels.weights] if channels else [self._probes]
+        self._weights = sparse.csr_array(sparse.vstack(rows))[:, self._nodes]
 
     def _open(self, file: str, names: list[str]) -> Series:
         session = self._session

@@ -1,10 +1,14 @@
 """The muscle's material, its supports and its mechanical solver."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from participants.common.settings.base import Count, NonNegative, Positive, Section
+
+Course = Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)]
+"""Pairs of a time and a value."""
 
 
 class MechanicsSettings(Section):
@@ -27,9 +31,34 @@ class MechanicsSettings(Section):
     membrane model applies its own force-length relation."""
     optimal_stretch: Positive = 1.2
     """The fibre stretch of the greatest active stress. There is none below 0.6 or above 1.4 times this."""
+    max_velocity: Positive | None = None
+    """The shortening velocity at which the active stress vanishes, in lengths a second; about 10 in fast
+    fibres. By default the stress does not depend on the velocity."""
+    hill_curvature: Positive = 0.25
+    """Hill's a/F0: the smaller, the faster the force falls as the muscle shortens."""
+    eccentric_factor: Annotated[float, Field(gt=1, le=3)] = 1.5
+    """The active stress in fast lengthening, over that at rest."""
+    dynamic: bool = False
+    """Whether the tissue has inertia."""
+    density: Positive = 1.0
+    """In g/cm3."""
+    fat: bool = False
+    """Include the fat and skin, as the muscle's passive material."""
+    tendon_length: NonNegative = 0.0
+    """In cm. A tendon of this length continues each end, with the end's cross-section."""
+    tendon_modulus: Positive = 7e4
+    """The tendons' Young's modulus, in N/cm2."""
     ends: Literal["clamped", "sliding"] = "clamped"
-    """`clamped` ends do not move at all. `sliding` ends keep their distance but may widen or narrow, so that
+    """Both ends move as a whole. `clamped` ends keep their shape. `sliding` ends may widen or narrow, so that
     a block deforms uniformly."""
+    prestretch: Annotated[float, Field(ge=0.3, le=3)] = 1.0
+    """Before the run, the ends are moved to this multiple of their distance in the geometry."""
+    stretch: Course | None = None
+    """Moves the far end: [time in ms, multiple of the prestretched distance] pairs, joined by straight lines
+    and held beyond the ends."""
+    load: StrictBool | NonNegative | Course = False
+    """A force in N that pulls on the far end, which is then free: a number, or [time in ms, force] pairs.
+    With `false` that end is held."""
     tolerance: Annotated[float, Field(ge=1e-12, le=1e-2)] = 1e-6
     """Newton's method stops when the unbalanced nodal forces have fallen to this fraction of `max_stress`
     times the area of an end."""
@@ -44,4 +73,23 @@ class MechanicsSettings(Section):
             self.refuse(["optimal_stretch"], "without force_length")
         if self.fibre_stiffness == 0:
             self.refuse(["fibre_exponent"], "when fibre_stiffness is 0")
+        if self.max_velocity is None:
+            self.refuse(["hill_curvature", "eccentric_factor"], "without a max_velocity")
+        if not self.dynamic:
+            self.refuse(["density"], "unless dynamic = true")
+        if self.tendon_length == 0:
+            self.refuse(["tendon_modulus"], "without a tendon_length")
+        if self.load is True:
+            raise ValueError("load = true names no force.\nGive one in N.")
+        if self.load is not False:
+            self.refuse(["prestretch", "stretch"], "under a load, which sets the length")
+        for course in (self.load, self.stretch):
+            if isinstance(course, list) and any(
+                later[0] <= earlier[0] for earlier, later in pairwise(course)
+            ):
+                raise ValueError("the times of a load or a stretch must rise.\nSort its [time, value] pairs.")
+        if not all(0.3 <= value <= 3 for _, value in self.stretch or []):
+            raise ValueError(
+                "a stretch must be from 0.3 to 3.\nGive pairs of [time, multiple of the length]."
+            )
         return self

@@ -33,6 +33,9 @@ class ElectrodeSettings(Section):
     goes to the nearest point of the skin, and together they form one column in the file's order."""
     diameter: NonNegative = 0.0
     """In cm. An electrode measures the mean potential over its disc; with 0 it is a point."""
+    attachment: Literal["skin", "space"] = "skin"
+    """On a moving muscle: the electrodes go with the `skin`, or stay in `space`, where each measures at the
+    nearest point of the skin."""
     montage: Literal["monopolar", "single-differential", "double-differential"] = "monopolar"
     """The channels of emg.csv. Differences are taken between neighbours in a column."""
 

@@ -1,0 +1,47 @@
+"""The few points at which a conductor reads the displacement, and its smooth extension to all nodes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from participants.common.geometry.anatomy import Anatomy
+from participants.common.geometry.body import Body, Floats, Region, grid_quads
+from participants.common.geometry.muscle import resample
+
+
+class Lattice:
+    """The nodes of the mechanics' quadratic elements in the muscle, as a body.
+
+    Muscle and fat extend the same values in the same way, so their meshes stay joined. A mapping onto their
+    own nodes would be slower, and its kinks could turn their short cells inside out.
+    """
+
+    def __init__(self, anatomy: Anatomy, cells: Sequence[int]) -> None:
+        self._anatomy = anatomy
+        corners = anatomy.shape.sample(*(np.linspace(0, 1, n + 1) for n in cells))
+        u, v, w = (np.linspace(0, 1, 2 * n + 1) for n in cells)
+        self._points = resample(corners, u, v, w, degree=1)
+        lines = self._points.reshape(-1, *self._points.shape[2:])
+        quads = grid_quads(np.arange(len(lines)).reshape(self._points.shape[:2]))
+        self.body = Body(lines, quads, np.full(len(quads), Region.MUSCLE))
+
+    def extend(self, displacement: Floats) -> Floats:
+        """(lines, layers, 3) on the whole anatomy, from (lattice nodes, 3). An affine motion is exact.
+
+        A node takes the displacement at its place in the lattice, and the local gradient times its offset
+        from there. So the fat turns and thickens with the muscle under it.
+        """
+        from scipy.ndimage import uniform_filter
+
+        u, x = displacement.reshape(self._points.shape), self._points
+        du, dx = (
+            np.stack([np.gradient(values, axis=axis) for axis in range(3)], axis=-1) for values in (u, x)
+        )
+        products = (uniform_filter(dx @ d.mT, (3, 3, 3, 1, 1), mode="nearest") for d in (dx, du))
+        gradients = np.linalg.solve(*products)
+        stacked = np.concatenate((u[..., None, :], x[..., None, :], gradients), axis=-2)
+        across, up, along = (np.linspace(0, 1, n + 1) for n in self._anatomy.shape.cells)
+        fine = resample(stacked, across, up, along)
+        fine = fine.reshape(-1, *fine.shape[2:])[self._anatomy.roots]
+        offsets = self._anatomy.whole.lines - fine[..., 1, :]
+        return fine[..., 0, :] + np.einsum("lni,lnij->lnj", offsets, fine[..., 2:, :])

@@ -1,0 +1,47 @@
+"""The mechanics' mesh: the muscle, and on request its fat and its tendons."""
+
+from dataclasses import dataclass, replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from participants.common.distributed import DistributedBody
+from participants.common.fibres import potential_flow
+from participants.common.geometry.anatomy import build_anatomy
+from participants.common.geometry.body import Indices, Region
+from participants.common.settings.case import Settings
+from participants.mechanics.solid import Solid
+
+
+@dataclass(frozen=True, eq=False)
+class Tissues:
+    domain: DistributedBody
+    solid: Solid
+    muscle_cells: Indices
+    """The local ones."""
+
+
+def build_tissues(settings: Settings, comm: MPI.Intracomm) -> Tissues:
+    """Collective."""
+    mechanics, fat = settings.mechanics, settings.fat
+    thickness = mechanics.fat * (fat.thickness + fat.skin_thickness)
+    layer = fat.model_copy(update={"thickness": thickness, "cells": 1, "skin_thickness": 0})
+    anatomy = build_anatomy(settings.muscle, layer, mechanics.cells)
+    body, fibres = anatomy.whole, anatomy.muscle.tangents
+    if settings.muscle.fibres != "mesh-lines":
+        fibres = potential_flow(anatomy.muscle, comm).reshape(fibres.shape)
+    fibres = fibres[anatomy.roots]
+    if mechanics.tendon_length:
+        axis = (body.lines[:, -1] - body.lines[:, 0]).mean(axis=0)
+        lines, fibres = (np.pad(array, ((0, 0), (1, 1), (0, 0)), "edge") for array in (body.lines, fibres))
+        lines[:, [0, -1]] += np.outer([-1, 1], mechanics.tendon_length * axis / np.linalg.norm(axis))
+        body = replace(body, lines=lines)
+
+    domain = DistributedBody(body, comm)
+    regions, layers = body.regions[domain.columns], domain.dof_nodes[domain.space.dofmap.list] % body.layers
+    if mechanics.tendon_length:
+        regions[np.isin(layers, [0, body.layers - 1]).any(axis=1)] = Region.TENDON
+    start, end = (domain.facets_within(nodes) for nodes in body.ends)
+    solid = Solid(domain.mesh, domain.function(fibres.reshape(-1, 3)), (start, end), mechanics, regions)
+    return Tissues(domain, solid, np.flatnonzero(regions == Region.MUSCLE))

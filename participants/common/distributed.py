@@ -1,6 +1,7 @@
 """A body spread over the ranks: its DOLFINx mesh, and vectors and matrices that keep each line whole."""
 
 from dataclasses import replace
+from functools import cached_property
 
 from mpi4py import MPI
 
@@ -44,9 +45,8 @@ class DistributedBody:
         self.space = fem.functionspace(self.mesh, ("Lagrange", 1))
         dof_map = self.space.dofmap.index_map
         self._vertex_nodes = np.asarray(self.mesh.geometry.input_global_indices)
-        self.dof_nodes = np.empty(dof_map.size_local + dof_map.num_ghosts, dtype=np.int64)
+        self.dof_nodes = self._nodes_of(self.space)
         """The node of each local degree of freedom of `space`, ghosts included."""
-        self.dof_nodes[self.space.dofmap.list] = self._vertex_nodes[self.mesh.geometry.dofmaps[0]]
 
         owned = self.rows[self.dof_nodes[: dof_map.size_local]]
         self._owned_dofs = PETSc.Vec().createMPI((len(owned), None), comm=comm)
@@ -90,25 +90,25 @@ class DistributedBody:
 
     def function(self, values: Floats) -> fem.Function:
         """A Function with the given (nodes,) or (nodes, 3) values of the whole body."""
-        space = self.space if values.ndim == 1 else fem.functionspace(self.mesh, ("Lagrange", 1, (3,)))
+        space, nodes = (self.space, self.dof_nodes) if values.ndim == 1 else self._vector_space
         function = fem.Function(space)
-        vertices = self._vertex_nodes[self.mesh.geometry.dofmaps[0]]
-        function.x.array.reshape(-1, *values.shape[1:])[space.dofmap.list] = values[vertices]
+        function.x.array[:] = values[nodes].ravel()
         return function
 
     def nodal_values(self, function: fem.Function) -> Floats:
         """The inverse of `function`: the whole body's values, on every rank."""
-        dofmap = function.function_space.dofmap
-        nodes = np.empty(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, dtype=np.int64)
-        nodes[dofmap.list] = self._vertex_nodes[self.mesh.geometry.dofmaps[0]]
-        owned, values = slice(dofmap.index_map.size_local), np.zeros((len(self.rows), *function.ufl_shape))
+        space, nodes = self._vector_space if function.ufl_shape else (self.space, self.dof_nodes)
+        owned, values = (
+            slice(space.dofmap.index_map.size_local),
+            np.zeros((len(self.rows), *function.ufl_shape)),
+        )
         values[nodes[owned]] = function.x.array.reshape(-1, *function.ufl_shape)[owned]
         self.comm.Allreduce(MPI.IN_PLACE, values)
         return values
 
     def column_function(self, values: Floats) -> fem.Function:
         """A piecewise constant Function with one value for each column of the body."""
-        function = fem.Function(fem.functionspace(self.mesh, ("DG", 0)))
+        function = fem.Function(self._cell_space)
         function.x.array[function.function_space.dofmap.list[:, 0]] = values[self.columns]
         return function
 
@@ -134,6 +134,22 @@ class DistributedBody:
         facets = dolfinx.mesh.exterior_facet_indices(topology)
         vertices = self._vertex_nodes[dolfinx.mesh.entities_to_geometry(self.mesh, 2, facets)]
         return facets[np.isin(vertices, nodes).all(axis=1)]
+
+    @cached_property
+    def _vector_space(self) -> tuple[fem.FunctionSpace, Indices]:
+        space = fem.functionspace(self.mesh, ("Lagrange", 1, (3,)))
+        return space, self._nodes_of(space)
+
+    @cached_property
+    def _cell_space(self) -> fem.FunctionSpace:
+        return fem.functionspace(self.mesh, ("DG", 0))
+
+    def _nodes_of(self, space: fem.FunctionSpace) -> Indices:
+        nodes = np.empty(
+            space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts, dtype=np.int64
+        )
+        nodes[space.dofmap.list] = self._vertex_nodes[self.mesh.geometry.dofmaps[0]]
+        return nodes
 
 
 def _bisect(points: Floats, parts: int) -> Indices:

@@ -46,6 +46,12 @@ def misalignment(muscle: Body, fibres: Floats) -> float:
     return float(np.degrees(np.sqrt(np.average(np.arccos(cosines) ** 2, weights=volumes))))
 
 
+def stretched_lines(domain: DistributedBody) -> tuple[Floats, Floats]:
+    """`deformed_fibres` for fibres that lie on the mesh lines."""
+    now, before = (np.gradient(body.arc_lengths, axis=1) for body in (domain.body, domain.resting))
+    return domain.body.tangents.reshape(-1, 3), (now / before).ravel()
+
+
 def deformed_fibres(domain: DistributedBody, resting: Floats) -> tuple[Floats, Floats]:
     """(nodes, 3) directions and (nodes,) stretches of the fibres that had given directions at rest.
     Collective."""

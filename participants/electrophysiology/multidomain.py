@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from participants.common.conduction import add_cables, by_region, conduction_matrix
 from participants.common.distributed import DistributedBody
 from participants.common.errors import SettingError, SolverError
-from participants.common.fibres import deformed_fibres, misalignment, potential_flow
+from participants.common.fibres import deformed_fibres, misalignment, potential_flow, stretched_lines
 from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats
 from participants.common.settings.case import Settings
@@ -132,7 +132,10 @@ class Multidomain:
     def move(self, displacement: Floats) -> None:
         """Between two steps, follow the anatomy's (nodes, 3) displacement from rest."""
         self.domain.move(displacement[: len(self.domain.rows)])
-        self.fibres, stretch = deformed_fibres(self.domain, self._resting_fibres)
+        if self.on_cables:
+            self.fibres, stretch = stretched_lines(self.domain)
+        else:
+            self.fibres, stretch = deformed_fibres(self.domain, self._resting_fibres)
         self.membranes.stretch[:] = stretch[self.domain.nodes[self.layout.nodes]]
         earlier, self.scheme = self.scheme, self._assemble()
         self.set_step(self.dt)

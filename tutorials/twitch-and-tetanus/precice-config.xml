@@ -25,7 +25,7 @@
 
   <coupling-scheme:serial-explicit>
     <participants first="Muscle" second="Mechanics" />
-    <max-time value="2500" />
+    <max-time value="2400" />
     <time-window-size value="2" />
     <exchange data="Activation" mesh="Muscle-Mesh" from="Muscle" to="Mechanics" />
   </coupling-scheme:serial-explicit>

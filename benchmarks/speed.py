@@ -4,9 +4,11 @@ python -m benchmarks.speed [--reference converged.csv] [--biceps FILE.bin] [STUD
 """
 
 import argparse
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,7 +20,7 @@ from benchmarks.validation.independent.box import solve_box
 from benchmarks.validation.runs import BOX, MONOLITHIC_BOX, ROOT, Overrides, read_signals
 from participants.common.geometry.body import Floats
 
-PHASES = ("membrane", "compartments", "potential", "mapping", "waiting", "output")
+PHASES = ("membrane", "compartments", "potential", "mapping", "waiting", "output", "rebuild")
 BASELINE = {
     "units.cutoff": 0,
     "time.step": 0.005,
@@ -133,7 +135,12 @@ class Benchmark:
             timed(ROOT, {"time.end": 1}).muscle["seconds"]["setup"] for _ in range(1 + self._repeats)
         )
         run = self.row("main case", ROOT, {}, once=True)
+        with TemporaryDirectory() as folder:
+            one_way = self.row(
+                "main case, one-way", ROOT, {"coupling": str(_one_way(Path(folder)))}, once=True
+            )
         self.findings += [
+            ("main case: two-way over one-way", f"{run.seconds / one_way.seconds:.2f}", "1.5 or less"),
             ("main case: s in all", f"{run.seconds:.0f}", "90 or less"),
             ("main case: s from launch to the first step", f"{launch:.1f}", "5 or less"),
         ]
@@ -177,6 +184,15 @@ STUDIES: dict[str, Callable[[Benchmark], None]] = {
     "membrane": Benchmark.membranes,
     "accuracy": Benchmark.accuracy,
 }
+
+
+def _one_way(folder: Path) -> Path:
+    """A copy of the main coupling without the displacement."""
+    text = (ROOT / "precice-config.xml").read_text()
+    text = text[: text.rindex("<coupling-scheme:")] + "</precice-configuration>"
+    text = re.sub(r'.*(Motion-Mesh|"Displacement"|acceptor="Fat").*\n', "", text)
+    (folder / "one-way.xml").write_text(text)
+    return folder / "one-way.xml"
 
 
 def _print_row(*cells: str) -> None:

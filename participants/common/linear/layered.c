@@ -59,20 +59,21 @@ static void couple(const long first, const long m, const int32_t *restrict start
     }
 }
 
-/* Overwrite the right-hand side x with the solution. `in` and `spare` are scratch, longer than a layer. */
-void substitute(const long layers, const int64_t *first, const int64_t *size, const int64_t *offset,
-                const real *inverses, const int32_t *below_start, const int32_t *below_source,
-                const real *below_value, const int32_t *above_start, const int32_t *above_source,
-                const real *above_value, real *x, real *in, real *spare)
+/* The forward sweep, or else the backward one. Together they turn the right-hand side x into the solution.
+ * `in` and `spare` are scratch, longer than a layer. */
+void sweep(const long forward, const long layers, const int64_t *first, const int64_t *size,
+           const int64_t *offset, const real *inverses, const int32_t *below_start,
+           const int32_t *below_source, const real *below_value, const int32_t *above_start,
+           const int32_t *above_source, const real *above_value, real *x, real *in, real *spare)
 {
-    for (long k = 0; k < layers; k++) {
+    for (long k = 0; forward && k < layers; k++) {
         const size_t bytes = (first[k + 1] - first[k]) * sizeof(real);
         memcpy(in, x + first[k], bytes);
         memset(x + first[k], 0, bytes);
         couple(first[k], size[k], below_start, below_source, below_value, x, in);
         multiply(size[k], inverses + offset[k], in, x + first[k], spare);
     }
-    for (long k = layers - 2; k >= 0; k--) {
+    for (long k = layers - 2; !forward && k >= 0; k--) {
         memset(in, 0, (first[k + 1] - first[k]) * sizeof(real));
         couple(first[k], size[k], above_start, above_source, above_value, x, in);
         multiply(size[k], inverses + offset[k], in, x + first[k], spare);

@@ -3,9 +3,12 @@
 Such a matrix is block tridiagonal. Eliminating layer after layer leaves a dense, symmetric block for each;
 half of its inverse is stored, without indices, and read in order. A solve is bound by the memory that it
 reads, and for a long, thin muscle this is a small part of what a sparse or banded factor takes.
+
+On several ranks, two work towards the middle layer from opposite ends, and add up their shares of it.
 """
 
 import ctypes
+from collections.abc import Callable
 from functools import lru_cache
 from importlib.resources import files
 
@@ -31,25 +34,70 @@ def layer_sizes(matrix: PETSc.Mat, layers: Indices) -> Indices:
 
 
 class LayeredFactor:
-    """Every rank holds the whole factor of a positive definite matrix. All methods are collective."""
+    """The factor of a positive definite matrix. All methods are collective."""
 
     def __init__(self, matrix: PETSc.Mat, layers: Indices, precision: str) -> None:
         """`layers` is the layer of each local row; `precision` is "single" or "double"."""
-        self._comm, self._counts = matrix.comm.tompi4py(), np.diff(matrix.getOwnershipRanges()).tolist()
+        self._comm = comm = matrix.comm.tompi4py()
+        self._counts = np.diff(matrix.getOwnershipRanges()).tolist()
         self._keeper = matrix.createVecLeft()  # PETSc frees its communicator with the last object on it
+        _, layers = np.unique(np.concatenate(comm.allgather(layers)), return_inverse=True)
+        whole = sparse.vstack(comm.allgather(local_rows(matrix)), "csr")
+        self._b, self._chain = np.empty(len(layers)), None
+        if comm.size == 1:
+            self._chain = _Chain(whole, layers, precision, lambda share: share)
+        elif comm.rank < 2:
+            middle = layers.max() // 2
+            self._rows = np.flatnonzero(layers >= middle if comm.rank else layers <= middle)
+            distances = np.abs(layers[self._rows] - middle)
+            self._shares = np.where(distances, 1.0, 0.5)
+            half = whole[self._rows][:, self._rows].tocoo()
+            half.data *= np.maximum(self._shares[half.row], self._shares[half.col])
+            self._chain = _Chain(half, distances.max() - distances, precision, self._with_partners_share)
+        self.positive_definite = all(comm.allgather(self._chain is None or self._chain.positive_definite))
+
+    def solve(self, b: Floats) -> Floats:
+        """This rank's entries of the solution, from its entries of the right-hand side."""
+        self._comm.Allgatherv(b, (self._b, self._counts))
+        scale = max(self._b.max(), -self._b.min())
+        if scale < _SMALLEST or not np.isfinite(scale):
+            return np.full(len(b), 0 * scale)
+        if self._chain and self._comm.size == 1:
+            return self._chain.solve(self._b, scale)
+        x, own = np.zeros(len(self._b)), np.empty(len(b))
+        if self._chain:
+            x[self._rows] = self._shares * self._chain.solve(self._shares * self._b[self._rows], scale)
+        self._comm.Reduce_scatter(x, own, self._counts)
+        return own
+
+    def _with_partners_share(self, share: np.ndarray) -> np.ndarray:
+        share, partner = np.ascontiguousarray(share), 1 - self._comm.rank
+        theirs = np.empty_like(share)
+        self._comm.Sendrecv(share, partner, recvbuf=theirs, source=partner)
+        return share + theirs
+
+
+class _Chain:
+    """One process's layers, in the order of elimination. `total` completes its share of the last one."""
+
+    def __init__(
+        self,
+        matrix: sparse.sparray,
+        layers: Indices,
+        precision: str,
+        total: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        self._total, sizes = total, np.bincount(layers)
         self._real = np.dtype(np.float32 if precision == "single" else np.float64)
         self._width = width = _VECTOR_BYTES // self._real.itemsize
-        _, layers, sizes = np.unique(
-            np.concatenate(self._comm.allgather(layers)), return_inverse=True, return_counts=True
-        )
         # In the kernel's vector each layer is padded to whole vectors, and one more lies at either end.
         first = np.cumsum([width, *(-(-sizes // width) * width)], dtype=np.int64)
         in_layer = np.argsort(np.argsort(layers, kind="stable")) - (np.cumsum(sizes) - sizes)[layers]
         self._place = place = (first[layers] + in_layer).astype(np.int32)
-        self._own = place[slice(*matrix.getOwnershipRange())]
-        self._whole, self._x = np.empty(len(layers)), np.zeros(first[-1] + width, self._real)
+        self._x = np.zeros(first[-1] + width, self._real)
+        self._last = self._x[first[-2] : first[-1]]
 
-        entries = sparse.vstack(self._comm.allgather(local_rows(matrix)), "csr").tocoo()
+        entries = matrix.tocoo()
         step, shape = layers[entries.row] - layers[entries.col], (len(self._x),) * 2
         within, below = (
             sparse.csr_array(
@@ -64,16 +112,14 @@ class LayeredFactor:
         self._arguments = [len(sizes), *(array.ctypes.data for array in self._arrays)]
         self._kernel = _kernel("float" if precision == "single" else "double")
 
-    def solve(self, b: Floats) -> Floats:
-        """This rank's entries of the solution, from its entries of the right-hand side."""
-        whole, x, result = self._whole, self._x.ctypes.data, np.empty(len(b))
-        self._comm.Allgatherv(b, (whole, self._counts))
-        scale = max(whole.max(), -whole.min())
-        if scale < _SMALLEST or not np.isfinite(scale):
-            return np.full(len(b), 0 * scale)
-        self._kernel.spread(len(whole), self._place.ctypes.data, 1 / scale, whole.ctypes.data, x)
-        self._kernel.substitute(*self._arguments)
-        self._kernel.collect(len(b), self._own.ctypes.data, scale, result.ctypes.data, x)
+    def solve(self, b: Floats, scale: float) -> Floats:
+        """`scale` is about the largest entry, which keeps single precision within its range."""
+        place, x, result = self._place.ctypes.data, self._x.ctypes.data, np.empty(len(b))
+        self._kernel.spread(len(b), place, 1 / scale, b.ctypes.data, x)
+        self._kernel.sweep(True, *self._arguments)
+        self._last[:] = self._total(self._last)
+        self._kernel.sweep(False, *self._arguments)
+        self._kernel.collect(len(b), place, scale, result.ctypes.data, x)
         return result
 
     def _eliminate(
@@ -87,10 +133,11 @@ class LayeredFactor:
             if k:
                 coupling = _block(below, first[k], first[k - 1], (size, len(inverse)))
                 block -= coupling @ (coupling @ inverse).T
-            factor, failed = dpotrf(block.T, lower=1, overwrite_a=1)
-            if failed:
-                self.positive_definite = False
-                break
+            factor, failed = dpotrf(
+                (self._total(block) if k == len(sizes) - 1 else block).T, lower=1, overwrite_a=1
+            )
+            if failed:  # go on, because a partner waits at the last layer
+                self.positive_definite, factor = False, np.eye(size)
             half, _ = dpotri(factor, lower=1, overwrite_c=1)
             half.flat[:: size + 1] /= 2
             half[np.abs(half) < _NEGLIGIBLE * half.diagonal().max()] = 0
@@ -124,7 +171,7 @@ def _block(matrix: sparse.csr_array, row: int, column: int, shape: tuple[int, in
 def _kernel(c_type: str) -> ctypes.CDLL:
     library = load_library(f"typedef {c_type} real;\n{files(__package__).joinpath('layered.c').read_text()}")
     pointer = ctypes.c_void_p
-    library.substitute.argtypes, library.substitute.restype = [ctypes.c_long] + [pointer] * 13, None
+    library.sweep.argtypes, library.sweep.restype = [ctypes.c_long] * 2 + [pointer] * 13, None
     for copy in (library.spread, library.collect):
         copy.argtypes, copy.restype = [ctypes.c_long, pointer, ctypes.c_double, pointer, pointer], None
     return library

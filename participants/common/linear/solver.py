@@ -155,8 +155,7 @@ class LinearSolver:
         if method == "direct" and entries > _MOST_ENTRIES:
             raise SettingError(
                 f"{self._role.key}.method",
-                f"the direct factor would need {4e-9 * entries:.0f} GB or more on each rank.\n"
-                'Use "multigrid".',
+                f'the direct factor would need {4e-9 * entries:.0f} GB or more.\nUse "multigrid".',
             )
         return "algebraic-multigrid" if method == "multigrid" and self._length is None else method
 

@@ -1,8 +1,8 @@
-"""A faster product with a matrix whose unknowns lie on lines of equal length.
+"""A faster product with a symmetric matrix whose unknowns lie on lines of equal length.
 
 Two neighbouring lines are joined by three bands, which need no indices. They are kept in single precision
 and applied to differences, so rounding changes each conductance in its eighth digit but loses no current.
-That reads a third of the memory that compressed rows do.
+That reads a sixth of the memory that compressed rows do.
 """
 
 import ctypes
@@ -48,18 +48,24 @@ class _Stencil:
             self._remote = PETSc.Mat().createAIJ(matrix.sizes, csr=csr, comm=matrix.comm)
             rows = rows[:, first:end]
 
-        lines, entries = (end - first) // length, rows.tocoo()
+        lines, entries = (end - first) // length, sparse.triu(rows, 1, "coo")
         (line, layer), (other, other_layer) = np.divmod(entries.row, length), np.divmod(entries.col, length)
-        pairs = sparse.csr_array((np.ones(len(line), dtype=bool), (line, other)), shape=(lines, lines))
-        keys = np.repeat(np.arange(lines), np.diff(pairs.indptr)) * lines + pairs.indices
-        bands = np.zeros((pairs.nnz, 3, length), dtype=np.float32)
-        bands[keys.searchsorted(line.astype(np.int64) * lines + other), other_layer - layer + 1, layer] = (
-            entries.data
+        along, across = np.zeros(end - first, np.float32), line != other
+        along[entries.row[~across]] = entries.data[~across]
+        keys, pair = np.unique(line[across].astype(np.int64) * lines + other[across], return_inverse=True)
+        bands = np.zeros((len(keys), 3, length), np.float32)
+        bands[pair, (other_layer - layer + 1)[across], layer[across]] = entries.data[across]
+        starts = keys.searchsorted(lines * np.arange(lines + 1))
+        self._arrays = (
+            starts.astype(np.int32),
+            (keys % max(lines, 1)).astype(np.int32),
+            bands,
+            along,
+            rows.sum(axis=1),
         )
-        self._arrays = pairs.indptr.astype(np.int32), pairs.indices.astype(np.int32), bands, rows.sum(axis=1)
         self._arguments = lines, length, *(array.ctypes.data for array in self._arrays)
         self._multiply = load_library(files(__package__).joinpath("stencil.c").read_text()).multiply
-        self._multiply.argtypes, self._multiply.restype = [ctypes.c_long] * 2 + [ctypes.c_void_p] * 6, None
+        self._multiply.argtypes, self._multiply.restype = [ctypes.c_long] * 2 + [ctypes.c_void_p] * 7, None
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self._multiply(*self._arguments, x.array_r.ctypes.data, y.array.ctypes.data)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from participants.common.errors import InputError, SettingError, SolverError
+from participants.common.output.series import Interval
 from participants.common.settings.base import Count, ExistingFile, NonNegative, Positive, Section
 from participants.common.settings.run import EndSettings, RunSettings
 from participants.common.stepping import equal_steps
@@ -13,6 +14,7 @@ __all__ = [
     "EndSettings",
     "ExistingFile",
     "InputError",
+    "Interval",
     "NonNegative",
     "Positive",
     "RunSettings",

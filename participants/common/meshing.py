@@ -1,0 +1,26 @@
+"""DOLFINx meshes from arrays and from users' files."""
+
+from pathlib import Path
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from participants.common.geometry.body import Floats, Indices
+from participants.common.geometry.mesh_file import read_mesh_file
+
+
+def distribute(kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
+    """A mesh that every rank holds whole, spread over the ranks. Collective."""
+    element = ufl.Mesh(basix.ufl.element("Lagrange", kind, 1, shape=(points.shape[1],)))
+    points, cells = (np.ascontiguousarray(np.array_split(a, comm.size)[comm.rank]) for a in (points, cells))
+    return dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), element, points)
+
+
+def load_mesh(path: Path, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
+    """The cells of the highest dimension in a Gmsh, XDMF or VTU file. One in the plane z = 0 is 2D."""
+    kind, points, cells = read_mesh_file(path).largest_cells()
+    return distribute(kind, points if points[:, 2].any() else points[:, :2], cells, comm)

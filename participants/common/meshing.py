@@ -16,8 +16,9 @@ from participants.common.geometry.mesh_file import read_mesh_file
 def distribute(kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
     """A mesh that every rank holds whole, spread over the ranks. Collective."""
     element = ufl.Mesh(basix.ufl.element("Lagrange", kind, 1, shape=(points.shape[1],)))
-    points, cells = (np.ascontiguousarray(np.array_split(a, comm.size)[comm.rank]) for a in (points, cells))
-    return dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), element, points)
+    own_points = np.ascontiguousarray(np.array_split(points, comm.size)[comm.rank])
+    own_cells = np.ascontiguousarray(np.array_split(cells, comm.size)[comm.rank], np.int64)
+    return dolfinx.mesh.create_mesh(comm, own_cells, element, own_points)
 
 
 def load_mesh(path: Path, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:

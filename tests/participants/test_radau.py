@@ -61,12 +61,13 @@ def forced_error(stages, sweeps, steps, uneven=False):
     ("stages", "sweeps"), [(1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 0), (3, 1), (3, 2)]
 )
 def test_the_order_with_data_that_depend_on_time(stages, sweeps):
-    order = np.log2(forced_error(stages, sweeps, 32) / forced_error(stages, sweeps, 64))
+    steps = 32 if sweeps else 256  # without a sweep, the next term of the error is large
+    order = np.log2(forced_error(stages, sweeps, steps) / forced_error(stages, sweeps, 2 * steps))
     assert order == pytest.approx(min(2 * stages - 1, stages + sweeps), abs=0.3)
 
 
 def test_uneven_steps_keep_the_order():
-    assert np.log2(forced_error(3, 0, 32, True) / forced_error(3, 0, 64, True)) == pytest.approx(3, abs=0.3)
+    assert np.log2(forced_error(3, 0, 256, True) / forced_error(3, 0, 512, True)) == pytest.approx(3, abs=0.3)
 
 
 def fisher(settings, implicit_reaction=False):
@@ -174,7 +175,6 @@ def test_preconditioned_iterations_stay_flat_over_three_refinements():
         for _ in range(2):
             model.stepper.advance(0.05)
         counts.append(model.stepper.statistics["propagator_iterations"])
-    print(counts)
     assert max(counts) <= counts[0] + 4
 
 

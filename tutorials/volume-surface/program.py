@@ -35,9 +35,10 @@ def run(session: Session) -> None:
             if math.isinf(session.case.end):
                 raise SettingError("time.end", "the run has no end.\nSet it.")
             session.start_stepping()
-            for _, dt, session.time in equal_steps(0, session.case.end, settings.step):
+            for _, dt, end in equal_steps(0, session.case.end, settings.step):
+                session.time = end
                 model.step(dt)
-                output(session.time)
+                output(end)
         else:
             is_volume, own = session.name == "Volume", model.species[0]
             where = {"facets": hierarchy.facets} if is_volume else {}

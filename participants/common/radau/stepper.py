@@ -206,7 +206,8 @@ def _fields(space: fem.FunctionSpace, owned: int) -> list[tuple[Indices, Floats]
         (space.sub(i).collapse() for i in range(space.num_sub_spaces)) if is_mixed else [(space, None)]
     ):
         one = fem.Function(part)
-        one.interpolate(lambda x, size=math.prod(part.value_shape): np.ones((size, x.shape[1])))
+        size = math.prod(part.value_shape)
+        one.interpolate(lambda x, size=size: np.ones((size, x.shape[1])))
         entries = np.arange(len(one.x.array)) if entries is None else np.ravel(entries)
         order = np.argsort(entries)[: np.count_nonzero(entries < owned)]
         fields.append((entries[order], one.x.array[order]))

@@ -13,8 +13,14 @@ from participants.common.radau.tableau import Tableau
 from participants.common.settings.numerics import PetscOptions
 from participants.common.settings.radau import StageSolverSettings
 
-_MULTIGRID: PetscOptions = {"pc_type": "gamg"}
-_INCOMPLETE: PetscOptions = {"pc_type": "bjacobi", "sub_pc_type": "icc"}
+# Serendipity's mass matrix is far from diagonal: with Jacobi smoothing, or without fill, the counts triple.
+_MULTIGRID: PetscOptions = {
+    "pc_type": "gamg",
+    "pc_gamg_aggressive_coarsening": 0,
+    "mg_levels_pc_type": "sor",
+    "mg_levels_ksp_max_it": 4,
+}
+_INCOMPLETE: PetscOptions = {"pc_type": "bjacobi", "sub_pc_type": "icc", "sub_pc_factor_levels": 1}
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,7 @@ from myocouple.request import Request
 from myocouple.solo import SoloTest
 from participants.common.case import Case
 from participants.common.errors import AlreadyCompleteError, InputError, SimulationError, SolverError
+from participants.common.form_cache import guard_form_cache
 from participants.common.output.results import Results, unused
 from participants.common.saving import restart_terms
 from participants.common.scripts import blame, load_script
@@ -70,7 +71,10 @@ def take_part(name: str, request: Request, solo: SoloTest | None = None) -> int:
         restart = _join(name, case, results, request, comm, own_log=not launched, saves=not solo)
         options = {"backend": backend, "timeout": request.timeout, "restart": restart}
         session = Session(name, case, results, comm, restart, options, float(launched or request.started))
-        _program(name, case)(session)
+        program = _program(name, case)
+        if "dolfinx" in sys.modules:
+            guard_form_cache()
+        program(session)
     except AlreadyCompleteError as notice:
         log.info("%s", notice)
         return 0

@@ -1,16 +1,18 @@
 """The part of a muscle's set-up that reads its input files. It needs neither DOLFINx nor MPI."""
 
+from myocouple.programs import WARNING
 from participants.common.case import Case
 from participants.common.electrodes import place_electrodes
 from participants.common.geometry.anatomy import build_anatomy
 from participants.common.output.probes import probe_points
 from participants.electrophysiology.firing import firing_times
 from participants.electrophysiology.membrane import MembraneModel
+from participants.electrophysiology.plausibility import doubts
 from participants.electrophysiology.pool import build_pool
 
 
 def preflight(case: Case) -> str:
-    """Raise as the run would, or describe the case in a sentence."""
+    """Raise as the run would, or describe the case in a sentence, followed by any warnings."""
     settings = case.settings
     anatomy = build_anatomy(settings.muscle, settings.fat)
     pool = build_pool(anatomy, settings.units)
@@ -23,4 +25,4 @@ def preflight(case: Case) -> str:
         f"A muscle {anatomy.shape.length:.3g} cm long, {len(anatomy.whole.points):,} nodes with its fat, "
         f"{len(pool)} units, {len(model.state_names)} membrane states, {firings} firings in {case.end:g} ms, "
         f"{len(channels.names)} channels."
-    )
+    ) + "".join(f"\n{WARNING}{doubt}" for doubt in doubts(anatomy, pool, settings))

@@ -100,6 +100,8 @@ def _check_settings(case: Case) -> None:
             f"there is no fat for the participant {FAT}.\n"
             "Take that out of the XML file, or set coupling = false.",
         )
+    if settings.fat.region is not None and not settings.muscle.has_mesh_file:
+        raise SettingError("fat.region", "has no effect unless muscle.geometry is a mesh file.\nRemove it.")
     if FAT not in case.participants and settings.fat.geometry:
         raise SettingError(
             "fat.geometry",

@@ -8,7 +8,7 @@ from scipy import sparse
 from participants.common.errors import SettingError
 from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats
-from participants.common.geometry.muscle import format_point
+from participants.common.geometry.points import format_point
 from participants.common.settings.recording import ElectrodeSettings
 from participants.common.tables import read_table
 

@@ -1,4 +1,4 @@
-"""Fibre directions from a potential flow through the muscle."""
+"""Fibre directions: from a potential flow through the muscle, and after a deformation."""
 
 from dataclasses import replace
 
@@ -11,14 +11,23 @@ from dolfinx import fem, la
 from participants.common.conduction import conduction_form, measure
 from participants.common.dirichlet import DirichletProblem
 from participants.common.distributed import DistributedBody
+from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Body, Floats
 from participants.common.linear.matrices import linear_interpolation
 from participants.common.linear.solver import Role
 from participants.common.settings.numerics import SolverSettings
+from participants.common.settings.tissue import MuscleSettings
 
 _MOST_LAYERS = 41
 """The flow varies on the scale of the muscle's width, so it is solved on at most this many layers."""
 _ROLE = Role("the potential flow", "muscle.fibres", tolerance=1e-10, precision="double")
+
+
+def fibre_directions(anatomy: Anatomy, settings: MuscleSettings, comm: MPI.Intracomm) -> Floats:
+    """(muscle's nodes, 3) unit vectors, from where the settings say. Collective."""
+    if settings.fibres == "potential-flow":
+        return potential_flow(anatomy.muscle, comm)
+    return anatomy.muscle.tangents.reshape(-1, 3) if anatomy.given_fibres is None else anatomy.given_fibres
 
 
 def potential_flow(muscle: Body, comm: MPI.Intracomm) -> Floats:
@@ -37,13 +46,6 @@ def potential_flow(muscle: Body, comm: MPI.Intracomm) -> Floats:
     gradient = ufl.grad(domain.function(domain.gather(u.array_r)))
     flow = _unit(_nodal_means(domain, [gradient])).reshape(coarse.lines.shape)
     return _unit(interpolation.toarray() @ flow).reshape(-1, 3)
-
-
-def misalignment(muscle: Body, fibres: Floats) -> float:
-    """The angle in degrees between the fibres and the mesh lines, as a root mean square over the volume."""
-    cosines = np.clip(np.abs((fibres * muscle.tangents.reshape(-1, 3)).sum(axis=1)), 0, 1)
-    volumes = muscle.node_volumes(np.ones(len(muscle.quads)))
-    return float(np.degrees(np.sqrt(np.average(np.arccos(cosines) ** 2, weights=volumes))))
 
 
 def stretched_lines(domain: DistributedBody) -> tuple[Floats, Floats]:

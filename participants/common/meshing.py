@@ -10,7 +10,7 @@ import numpy as np
 import ufl
 
 from participants.common.geometry.body import Floats, Indices
-from participants.common.geometry.mesh_file import read_mesh_file
+from participants.common.geometry.imported.mesh_file import read_mesh_file
 
 
 def distribute(kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:

@@ -8,7 +8,7 @@ from participants.common.cover import Cover
 from participants.common.errors import SettingError
 from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats, Region
-from participants.common.geometry.muscle import format_point
+from participants.common.geometry.points import format_point
 from participants.common.geometry.sampling import point_weights
 from participants.common.settings.case import Settings
 

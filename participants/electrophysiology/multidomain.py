@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from participants.common.conduction import add_cables, by_region, conduction_matrix
 from participants.common.distributed import DistributedBody
 from participants.common.errors import SettingError, SolverError
-from participants.common.fibres import deformed_fibres, misalignment, potential_flow, stretched_lines
+from participants.common.fibres import deformed_fibres, fibre_directions, stretched_lines
 from participants.common.geometry.anatomy import Anatomy
 from participants.common.geometry.body import Floats
 from participants.common.settings.case import Settings
@@ -21,15 +21,12 @@ from participants.electrophysiology.compartments import element_matrices, find_l
 from participants.electrophysiology.elements import Elements
 from participants.electrophysiology.gauge import gauge_weights
 from participants.electrophysiology.membrane import MembraneModel, Membranes
+from participants.electrophysiology.plausibility import ALIGNED
 from participants.electrophysiology.pool import build_pool
 from participants.electrophysiology.schemes import BlockScheme, Scheme, SplitScheme
 from participants.electrophysiology.stimulus import Stimulus
 
 log = logging.getLogger(__name__)
-
-_ALIGNED = 6.0
-"""Mesh lines within this many degrees of the flow stand for it: cos^2 of the angle is then within 1.1% of
-1."""
 
 
 class Multidomain:
@@ -171,17 +168,16 @@ class Multidomain:
 def _choose_fibres(anatomy: Anatomy, settings: Settings, domain: DistributedBody) -> tuple[Floats, bool]:
     """(nodes, 3) the fibre directions, and whether the compartments are cables on the mesh lines."""
     lines, wanted = domain.body.tangents.reshape(-1, 3), settings.numerics.compartments
-    flow, angle = lines.copy(), 0.0
-    if settings.muscle.fibres == "potential-flow":
-        flow[: len(anatomy.muscle.points)] = in_muscle = potential_flow(anatomy.muscle, domain.comm)
-        angle = misalignment(anatomy.muscle, in_muscle)
-        log.info("The mesh lines are %.1f degrees off the potential flow.", angle)
+    flow = lines.copy()
+    flow[: len(anatomy.muscle.points)] = in_muscle = fibre_directions(anatomy, settings.muscle, domain.comm)
+    angle = anatomy.muscle.misalignment(in_muscle)
+    log.info("The mesh lines are %.1f degrees off the fibres.", angle)
     conducts_across = settings.muscle.intracellular[1] > 0
     if wanted == "cables" and conducts_across:
         raise SettingError(
             "numerics.compartments",
             'cables cannot conduct across the fibres, as muscle.sigma_i asks.\nUse "auto".',
         )
-    if wanted == "cables" or (wanted == "auto" and angle <= _ALIGNED and not conducts_across):
+    if wanted == "cables" or (wanted == "auto" and angle <= ALIGNED and not conducts_across):
         return lines, True
     return flow, False

@@ -1,5 +1,6 @@
 """The electrophysiology as a program: alone, or coupled to the fat and the mechanics."""
 
+import logging
 from contextlib import nullcontext
 
 from adapter.dolfinx import Adapter
@@ -11,9 +12,12 @@ from participants.common.session import Session
 from participants.common.stepping import equal_steps
 from participants.electrophysiology.firing import firing_times
 from participants.electrophysiology.multidomain import Multidomain
+from participants.electrophysiology.plausibility import doubts
 from participants.electrophysiology.ports import Ports
 from participants.electrophysiology.recorder import Recorder
 from participants.electrophysiology.saving import keep_muscle
+
+log = logging.getLogger(__name__)
 
 
 def run(session: Session) -> None:
@@ -44,6 +48,8 @@ def _build(session: Session) -> tuple[Anatomy, Multidomain]:
     trains = firing_times(settings.firing, settings.units, case.end)
     with_fat = FAT not in case.participants
     muscle = Multidomain(anatomy, settings, trains, session.comm, with_fat, session.stopwatch)
+    for doubt in doubts(anatomy, muscle.pool, settings):
+        log.warning("%s", doubt)
     if MECHANICS in case.participants and not muscle.model.has_stress:
         raise SettingError(
             "membrane.model",

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from participants.common.distributed import DistributedBody
-from participants.common.fibres import potential_flow
+from participants.common.fibres import fibre_directions
 from participants.common.geometry.anatomy import build_anatomy
 from participants.common.geometry.body import Indices, Region
 from participants.common.settings.case import Settings
@@ -25,13 +25,10 @@ class Tissues:
 def build_tissues(settings: Settings, comm: MPI.Intracomm) -> Tissues:
     """Collective."""
     mechanics, fat = settings.mechanics, settings.fat
-    thickness = mechanics.fat * (fat.thickness + fat.skin_thickness)
-    layer = fat.model_copy(update={"thickness": thickness, "cells": 1, "skin_thickness": 0})
+    layer = fat if mechanics.fat else fat.model_copy(update={"thickness": 0})
     anatomy = build_anatomy(settings.muscle, layer, mechanics.cells)
-    body, fibres = anatomy.whole, anatomy.muscle.tangents
-    if settings.muscle.fibres != "mesh-lines":
-        fibres = potential_flow(anatomy.muscle, comm).reshape(fibres.shape)
-    fibres = fibres[anatomy.roots]
+    body, fibres = anatomy.whole, fibre_directions(anatomy, settings.muscle, comm)
+    fibres = fibres.reshape(anatomy.muscle.lines.shape)[anatomy.roots]
     if mechanics.tendon_length:
         axis = (body.lines[:, -1] - body.lines[:, 0]).mean(axis=0)
         lines, fibres = (np.pad(array, ((0, 0), (1, 1), (0, 0)), "edge") for array in (body.lines, fibres))

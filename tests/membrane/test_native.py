@@ -96,3 +96,17 @@ def test_the_cache_follows_the_environment(tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("MYOCOUPLE_CACHE", str(tmp_path / "file" / "cache"))
     assert load_library(SOURCE).answer() == 42
     assert "cannot be written" in caplog.text
+
+
+def test_a_form_whose_compilation_was_killed_is_compiled_again(tmp_path):
+    script = (
+        "from mpi4py import MPI; import dolfinx, ufl\n"
+        "from participants.common.form_cache import guard_form_cache; guard_form_cache()\n"
+        "mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 2)\n"
+        "print(dolfinx.fem.assemble_scalar(dolfinx.fem.form(3 * ufl.dx(mesh))))"
+    )
+    for _ in range(2):
+        environment = os.environ | {"MYOCOUPLE_CACHE": str(tmp_path)}
+        assert float(subprocess.check_output([sys.executable, "-c", script], env=environment)) == 3
+        (finished,) = tmp_path.glob("forms/*.cached")
+        finished.unlink()

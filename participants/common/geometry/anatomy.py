@@ -8,8 +8,9 @@ import numpy as np
 
 from participants.common.errors import SettingError
 from participants.common.geometry.body import Body, Floats, Indices, Region, grid_quads, right_handed
-from participants.common.geometry.muscle import MuscleShape, fat_from_file, folded_at, format_point
-from participants.common.settings.tissue import FatSettings, MuscleSettings, Shape
+from participants.common.geometry.muscle import MuscleShape, fat_from_file, folded_at
+from participants.common.geometry.points import format_point
+from participants.common.settings.tissue import FatSettings, MuscleSettings
 
 _CLOCKWISE = ("y+", "x+", "y-", "x-")
 
@@ -36,30 +37,36 @@ class Anatomy:
         return np.array_equal(self.interface, self.underside)
 
     @cached_property
+    def given_fibres(self) -> Floats | None:
+        """(muscle's nodes, 3) the directions of the field in the user's mesh, if one is named."""
+        field = self.shape.imported and self.shape.imported.fibres
+        return field(self.muscle.points, self.muscle.tangents.reshape(-1, 3)) if field else None
+
+    @cached_property
     def cover(self) -> tuple[Body, Indices]:
         """The fat and skin alone, and the numbers of their lines in `whole`."""
         return self.whole.part(self.whole.regions != Region.MUSCLE)
 
 
 def build_anatomy(muscle: MuscleSettings, fat: FatSettings, cells: Sequence[int] | None = None) -> Anatomy:
-    """With `cells` across, across and along, the mesh has that many hexahedra in place of the muscle's
-    own."""
-    shape = MuscleShape(muscle)
+    """With `cells` across, across and along, the mesh has that many hexahedra in place of the muscle's own,
+    and fat and skin together are one cell thick."""
+    shape = MuscleShape(muscle, fat)
     body = shape.body(cells or shape.cells, "hexahedron" if cells else muscle.cell_type)
-    is_box = isinstance(muscle.geometry, Shape) and muscle.geometry.shape == "box"
-    interface = _covered_lines((cells or shape.cells)[:2], fat.sides or (["y+"] if is_box else ["y+", "x+"]))
+    interface = _covered_lines((cells or shape.cells)[:2], fat.sides or shape.sides)
     if fat.thickness == 0:
         return Anatomy(shape, body, body, interface, interface, interface, np.arange(len(body.lines)))
+    fat_depth, skin_depth = _thicknesses(shape, body, interface, fat)
+    regions = [Region.FAT] * (1 if cells else fat.cells)
     if fat.geometry:
-        grid = fat_from_file(fat.geometry, muscle.length_unit, (fat.cells + 1, len(interface), body.layers))
+        grid = fat_from_file(fat.geometry, muscle.cm_per_unit, (fat.cells + 1, len(interface), body.layers))
         _require_contact(grid[0], body.lines[interface])
         lines = np.concatenate([body.lines, *grid])
         numbers = len(body.lines) + np.arange(len(grid) * len(interface)).reshape(len(grid), -1)
     else:
-        lines, numbers = _grown(body, interface[None], fat.thickness, fat.cells)
-    regions = [Region.FAT] * fat.cells
-    if fat.skin_thickness > 0:
-        lines, numbers = _grown(replace(body, lines=lines), numbers, fat.skin_thickness, fat.skin_cells)
+        lines, numbers = _grown(body, interface[None], fat_depth + bool(cells) * skin_depth, len(regions))
+    if fat.has_skin and not cells:
+        lines, numbers = _grown(replace(body, lines=lines), numbers, skin_depth, fat.skin_cells)
         regions += [Region.SKIN] * fat.skin_cells
     whole = Body(
         lines,
@@ -71,7 +78,7 @@ def build_anatomy(muscle: MuscleSettings, fat: FatSettings, cells: Sequence[int]
         if fat.geometry:
             raise SettingError("fat.geometry", f"a cell is inside out near {where} cm.\nMend the file there.")
         raise SettingError(
-            "fat.thickness",
+            "fat.thickness" if fat.region is None else "fat.region",
             f"the layer folds over itself in a hollow of the muscle near {where} cm.\n"
             "Make it thinner, or cover other fat.sides.",
         )
@@ -80,13 +87,26 @@ def build_anatomy(muscle: MuscleSettings, fat: FatSettings, cells: Sequence[int]
     return Anatomy(shape, body, whole, interface, numbers[-1], numbers[0], roots)
 
 
-def _grown(body: Body, numbers: Indices, thickness: float, cells: int) -> tuple[Floats, Indices]:
+def _thicknesses(shape: MuscleShape, body: Body, path: Indices, fat: FatSettings) -> tuple[Floats, Floats]:
+    """(around, layers) of the fat and of the skin: as set, or as measured in the user's mesh."""
+    depths = [np.full((len(path), body.layers), value) for value in (fat.thickness, fat.skin_thickness)]
+    for index, layer in enumerate((shape.imported.fat, shape.imported.skin) if shape.imported else ()):
+        if layer:
+            from scipy.ndimage import gaussian_filter1d
+
+            outward = _outward(body, path)[path]
+            depth = layer.depth(body.lines[path] + index * depths[0][..., None] * outward, outward)
+            depths[index] = gaussian_filter1d(depth, body.layers / 50, axis=1, mode="nearest")
+    return depths[0], depths[1]
+
+
+def _grown(body: Body, numbers: Indices, thickness: Floats, cells: int) -> tuple[Floats, Indices]:
     """All lines, and the (rows, around) numbers of the cover's, after adding a layer on its last row.
 
     Every layer follows the normals of the first row, so that a hollow does not steepen from one to the next.
     """
     _, first, place = np.unique(numbers[-1], return_index=True, return_inverse=True)
-    depths = np.linspace(0, thickness, cells + 1)[1:, None, None, None]
+    depths = np.linspace(0, thickness[first], cells + 1)[1:, ..., None]
     grown = body.lines[numbers[-1, first]] + depths * _outward(body, numbers[0])[numbers[0, first]]
     added = len(body.lines) + len(first) * np.arange(cells)[:, None] + place
     return np.concatenate([body.lines, *grown]), np.vstack([numbers, added])

@@ -120,6 +120,12 @@ class Body:
         half = np.pad(self.segment_volumes(weights), ((0, 0), (1, 1))) / 2
         return (half[:, :-1] + half[:, 1:]).ravel()
 
+    def misalignment(self, fibres: Floats) -> float:
+        """The angle in degrees between (nodes, 3) fibres and the lines, as a root mean square by volume."""
+        cosines = np.clip(np.abs((fibres * self.tangents.reshape(-1, 3)).sum(axis=1)), 0, 1)
+        volumes = self.node_volumes(np.ones(len(self.quads)))
+        return float(np.degrees(np.sqrt(np.average(np.arccos(cosines) ** 2, weights=volumes))))
+
     def part(self, columns: NDArray[np.bool_]) -> tuple["Body", Indices]:
         """The body of some columns, and the numbers here of its lines. The lines keep their order."""
         lines, quads = np.unique(self.quads[columns], return_inverse=True)
@@ -133,6 +139,14 @@ def grid_quads(lines: Indices) -> Indices:
     """The quads of a rectangular array of line numbers."""
     corners = [lines[:-1, :-1], lines[:-1, 1:], lines[1:, :-1], lines[1:, 1:]]
     return np.stack(corners, axis=-1).reshape(-1, 4)
+
+
+def grid_quality(grid: Floats) -> float:
+    """The least share of a cell between (v, u, w, 3) points, over its layer's mean. Negative if it folds."""
+    lines = grid.reshape(-1, *grid.shape[2:])
+    quads = grid_quads(np.arange(len(lines)).reshape(grid.shape[:2]))
+    volumes = Body(lines, quads, np.zeros(len(quads), dtype=np.int64)).corner_volumes
+    return float((volumes / np.abs(volumes).mean(axis=(0, 1))).min())
 
 
 def right_handed(lines: Floats, quads: Indices) -> Indices:

@@ -3,16 +3,22 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from participants.common.errors import SettingError
 from participants.common.geometry.body import Body, Floats, Region, grid_quads, right_handed
 from participants.common.geometry.fibre_file import read_fibre_file
-from participants.common.settings.tissue import MuscleSettings, Shape
+from participants.common.geometry.points import format_point
+from participants.common.settings.tissue import FatSettings, MuscleSettings, Shape
+
+if TYPE_CHECKING:
+    from participants.common.geometry.imported.muscle import ImportedMuscle
 
 MAX_NODES = 20_000_000
-_CM = {"cm": 1.0, "mm": 0.1, "m": 100.0}
+_LENGTHS, _WIDTHS = (0.3, 70.0), (0.03, 14.0)
+"""In cm, from a mouse's muscles to the longest and the thickest of a human."""
 
 Sampler = Callable[[Floats, Floats, Floats], Floats]
 """Maps fractions u and v across the muscle and w along it to the points (len(v), len(u), len(w), 3)."""
@@ -21,15 +27,42 @@ Sampler = Callable[[Floats, Floats, Floats], Floats]
 class MuscleShape:
     """The muscle as the image of the unit cube."""
 
-    def __init__(self, settings: MuscleSettings) -> None:
-        self._settings = settings
-        geometry = settings.geometry
+    def __init__(self, settings: MuscleSettings, fat: FatSettings) -> None:
+        self._settings, geometry = settings, settings.geometry
+        self.imported: ImportedMuscle | None = None
+        self.sides: Sequence[str] = ["y+", "x+"]
+        """Those that the fat covers unless the settings name others."""
         if isinstance(geometry, Shape):
             self.sample = _built_in(geometry)
+            self.sides = ["y+"] if geometry.shape == "box" else self.sides
+        elif settings.has_mesh_file:
+            from participants.common.geometry.imported import muscle
+
+            self.imported = muscle.ImportedMuscle(geometry, settings, fat)
+            self.sample, self.sides = partial(resample, self.imported.grid), self.imported.sides
         else:
-            self.sample = partial(resample, read_fibre_file(geometry) * _CM[settings.length_unit])
-        axis = self.sample(np.array([0.5]), np.array([0.5]), np.linspace(0, 1, 101))[0, 0]
-        self.length = float(np.linalg.norm(np.diff(axis, axis=0), axis=1).sum())
+            self.sample = partial(resample, read_fibre_file(geometry) * settings.cm_per_unit)
+        across = np.linspace(0, 1, 9)
+        lines = self.sample(across, across, np.linspace(0, 1, 101))
+        self.length = float(np.linalg.norm(np.diff(lines[4, 4], axis=0), axis=1).sum())
+        self.width = float(np.sqrt(np.linalg.norm(_vector_area(lines[:, :, 50]))))
+        """The root of the cross-section at mid-length."""
+        if self.odd_size and isinstance(geometry, Path) and "length_unit" not in settings.model_fields_set:
+            unit = "m" if self.length < _LENGTHS[0] or self.width < _WIDTHS[0] else "mm"
+            raise SettingError(
+                "muscle.geometry",
+                f"read in cm, {self.odd_size}.\n"
+                f'Set muscle.length_unit, probably to "{unit}"; or to "cm" if that is its size.',
+            )
+
+    @property
+    def odd_size(self) -> str | None:
+        """What is implausible about its size, if anything."""
+        if _LENGTHS[0] <= self.length <= _LENGTHS[1] and _WIDTHS[0] <= self.width <= _WIDTHS[1]:
+            return None
+        return (
+            f"the muscle is {self.length:.3g} cm long and {self.width:.3g} cm thick, which is not plausible"
+        )
 
     @property
     def cells(self) -> tuple[int, int, int]:
@@ -54,16 +87,17 @@ class MuscleShape:
             raise SettingError(
                 "muscle.geometry",
                 f"the fibres cross or coincide near {where} cm, so a cell has no volume.\n"
-                "Mend the geometry there, or try other muscle.cells_across.",
+                "Mend the geometry there, or try other muscle.cells_across"
+                + (" or muscle.ends." if self.imported else "."),
             )
         return body
 
 
-def fat_from_file(path: Path, length_unit: str, nodes: tuple[int, int, int]) -> Floats:
+def fat_from_file(path: Path, cm_per_unit: float, nodes: tuple[int, int, int]) -> Floats:
     """(through, around, along, 3) a fat file, resampled. It is linear across, which keeps the corners."""
     from scipy.interpolate import make_interp_spline
 
-    points = read_fibre_file(path) * _CM[length_unit]
+    points = read_fibre_file(path) * cm_per_unit
     # A subsampled file ends with a shorter step.
     along = np.append(0, np.linalg.norm(np.diff(points[0], axis=1), axis=-1).mean(axis=0).cumsum())
     points = make_interp_spline(along / along[-1], points, min(3, len(along) - 1), axis=2)(
@@ -82,8 +116,8 @@ def folded_at(body: Body) -> str | None:
     return format_point(body.lines[body.quads[column, corner], layer])
 
 
-def format_point(point: Floats | list[float]) -> str:
-    return f"({', '.join(f'{x:.4g}' for x in point)})"
+def _vector_area(grid: Floats) -> Floats:
+    return np.cross(grid[1:, 1:] - grid[:-1, :-1], grid[1:, :-1] - grid[:-1, 1:]).sum(axis=(0, 1)) / 2
 
 
 def _built_in(shape: Shape) -> Sampler:

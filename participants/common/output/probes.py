@@ -5,7 +5,7 @@ from scipy import sparse
 
 from participants.common.errors import SettingError
 from participants.common.geometry.anatomy import Anatomy
-from participants.common.geometry.muscle import format_point
+from participants.common.geometry.points import format_point
 from participants.common.geometry.sampling import point_weights
 from participants.common.settings.recording import ProbeSettings
 

@@ -17,6 +17,10 @@ from participants.common.settings.base import (
 from participants.common.settings.numerics import SolverSettings
 
 Side = Literal["y+", "x+", "y-", "x-"]
+Tag = int | str
+Tags = Tag | Annotated[list[Tag], Field(min_length=1)]
+MESH_SUFFIXES = (".msh", ".xdmf", ".xmf", ".vtu")
+_CM = {"cm": 1.0, "mm": 0.1, "um": 1e-4, "m": 100.0}
 _DEFAULT_SIZES = {"fusiform": [3.0, 2.2, 10.0], "box": [2.0, 1.0, 4.0]}
 
 
@@ -41,26 +45,47 @@ class Shape(Section):
         return self
 
 
+class FibreField(Section):
+    """Fibre directions from the mesh file."""
+
+    field: str
+    """The name of a field of vectors, at its nodes or in its cells."""
+
+
 class MuscleSettings(Section):
     """The muscle."""
 
     geometry: Shape | Path = Shape(shape="fusiform")
-    """`"fusiform"`, `"box"`, a table such as `{ shape = "box", size = [2, 1, 4] }`, or the path of one of
-    OpenDiHu's `.bin` fibre files."""
-    length_unit: Literal["cm", "mm", "m"] = "cm"
+    """`"fusiform"`, `"box"`, a table such as `{ shape = "box", size = [2, 1, 4] }`, or the path of
+    [a mesh](meshes.md) (`.msh`, `.xdmf`, `.vtu`) or of one of OpenDiHu's `.bin` fibre files."""
+    length_unit: Literal["cm", "mm", "um", "m"] = "cm"
     """The unit of the geometry file's coordinates. Everything else is in cm."""
+    region: Tags | None = None
+    """In a mesh file: the name or number of the muscle's cells, or a list of several. By default all."""
+    ends: Annotated[list[Tag], Field(min_length=2, max_length=2)] | None = None
+    """In a mesh file: the names or numbers of the faces where the fibres begin and end, or of regions that
+    touch the muscle there. By default the faces at the two ends of its longest axis."""
     cells_across: Annotated[list[Count], Field(min_length=2, max_length=2)] = [8, 8]
     """Cells in the two directions of the cross-section."""
     cell_length: Positive = 0.025
     """Length of a cell along the fibres in cm. An action potential's front is about 0.05 cm long."""
     cell_type: Literal["hexahedron", "tetrahedron"] = "hexahedron"
     """The cells of muscle and fat."""
-    fibres: Literal["potential-flow", "mesh-lines"] = "potential-flow"
-    """The fibres follow a potential flow from one end to the other, or the geometry's own lines."""
+    fibres: Literal["potential-flow", "mesh-lines"] | FibreField = "potential-flow"
+    """The fibres follow a `"potential-flow"` from one end to the other, the geometry's own `"mesh-lines"`,
+    or a field in the mesh file: `{ field = "NAME" }`."""
     sigma_i: Positive | Annotated[list[NonNegative], Field(min_length=2, max_length=2)] = 8.93
     """Intracellular conductivity in mS/cm: one number, along the fibres only, or [along, across]."""
     sigma_e: Positive | PositivePair = 6.7
     """Extracellular conductivity in mS/cm: one number, in every direction, or [along, across]."""
+
+    @property
+    def has_mesh_file(self) -> bool:
+        return isinstance(self.geometry, Path) and self.geometry.suffix.lower() in MESH_SUFFIXES
+
+    @property
+    def cm_per_unit(self) -> float:
+        return _CM[self.length_unit]
 
     @property
     def intracellular(self) -> tuple[float, float]:
@@ -84,12 +109,17 @@ class MuscleSettings(Section):
         try:
             return existing_file(value, info)
         except ValueError as error:
-            raise ValueError(f'{error}.\nGive the path of a .bin fibre file, "fusiform" or "box".') from None
+            raise ValueError(
+                f'{error}.\nGive the path of a mesh or a fibre file, "fusiform" or "box".'
+            ) from None
 
     @model_validator(mode="after")
     def _every_key_has_an_effect(self) -> Self:
         if isinstance(self.geometry, Shape):
             self.refuse(["length_unit"], "on a built-in shape, whose size is in cm")
+        if not self.has_mesh_file:
+            keys = ["region", "ends", *(["fibres"] if isinstance(self.fibres, FibreField) else [])]
+            self.refuse(keys, "unless the geometry is a mesh file")
         return self
 
 
@@ -99,6 +129,9 @@ class FatSettings(Section):
     geometry: ExistingFile | None = None
     """One of OpenDiHu's `_fat.bin` files, in place of a grown layer. It has the unit of the muscle's file,
     need not conform to the muscle, and needs the participant `Fat`."""
+    region: Tags | None = None
+    """The name or number of the fat's cells in the muscle's mesh file, or a list of several. They give the
+    layer's thickness at each place, and the sides that it covers."""
     thickness: NonNegative = 0.3
     """In cm. With 0 there is no fat, and the electrodes lie on the muscle."""
     sigma: Positive = 0.4
@@ -110,6 +143,8 @@ class FatSettings(Section):
     and `x+` otherwise: the upper half of the spindle, and the sides of OpenDiHu's fat layers."""
     skin_thickness: NonNegative = 0.0
     """In cm, added to the fat's. With 0, fat and skin are one layer."""
+    skin_region: Tags | None = None
+    """As `region`, in place of `skin_thickness`."""
     skin_sigma: Positive = 1.0
     """The skin's conductivity in mS/cm."""
     skin_cells: Count = 1
@@ -117,11 +152,21 @@ class FatSettings(Section):
     solver: SolverSettings = SolverSettings()
     """The linear solver of the fat participant."""
 
+    @property
+    def has_skin(self) -> bool:
+        return self.skin_thickness > 0 or self.skin_region is not None
+
     @model_validator(mode="after")
     def _every_key_has_an_effect(self) -> Self:
         if self.geometry:
-            self.refuse(["thickness"], "when the fat comes from a file")
-        if self.skin_thickness == 0:
+            self.refuse(["thickness", "region"], "when the fat comes from its own file")
+        if self.region is None:
+            self.refuse(["skin_region"], "without the fat's region")
+        else:
+            self.refuse(["thickness", "sides"], "when the fat is a region of the mesh")
+        if self.skin_region is not None:
+            self.refuse(["skin_thickness"], "when the skin is a region of the mesh")
+        if not self.has_skin:
             self.refuse(["skin_sigma", "skin_cells"], "without a skin_thickness")
         elif self.thickness == 0:
             self.refuse(["skin_thickness"], "with thickness = 0, because the skin lies on the fat")

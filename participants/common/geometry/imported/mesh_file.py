@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -11,8 +11,8 @@ import numpy as np
 
 from participants.common.errors import InputError
 from participants.common.geometry.body import Floats, Indices
+from participants.common.settings.tissue import MESH_SUFFIXES
 
-SUFFIXES = (".msh", ".xdmf", ".xmf", ".vtu")
 MAX_BYTES, MAX_CELLS = 1_000_000_000, 5_000_000
 _KINDS = {
     "triangle": ("triangle", 2, [0, 1, 2]),
@@ -62,8 +62,10 @@ class MeshFile:
 
 def read_mesh_file(path: Path) -> MeshFile:
     """Cells of a higher order count by their corners. Lines and points are left out."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: this kind of file is not read.\nSave the mesh as {', '.join(SUFFIXES)}.")
+    if path.suffix.lower() not in MESH_SUFFIXES:
+        raise InputError(
+            f"{path}: this kind of file is not read.\nSave the mesh as {', '.join(MESH_SUFFIXES)}."
+        )
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: the file is larger than {MAX_BYTES:,} bytes.\nUse a coarser mesh.")
     try:
@@ -88,6 +90,9 @@ def read_mesh_file(path: Path) -> MeshFile:
             f"{path}: a cell has a node that is missing or not a number.\nExport the mesh again."
         )
     names = {name: (int(v[1]), int(v[0])) for name, v in mesh.field_data.items() if np.shape(v) == (2,)}
+    # Exports in parts, or cell by cell, repeat their points.
+    _, first, numbers = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    blocks = [replace(block, cells=first[numbers.ravel()][block.cells]) for block in blocks]
     return MeshFile(path, points, blocks, names, _vectors(mesh.point_data))
 
 

@@ -1,0 +1,34 @@
+"""A muscle, and any fat and skin, from a user's mesh."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from participants.common.geometry.imported.field import FibreDirections
+from participants.common.geometry.imported.layers import Layer
+from participants.common.geometry.imported.mesh_file import read_mesh_file
+from participants.common.geometry.imported.regions import pick_ends, pick_volume, require_one_piece
+from participants.common.geometry.imported.tracing import trace_lines
+from participants.common.settings.tissue import FatSettings, FibreField, MuscleSettings
+
+
+class ImportedMuscle:
+    """`grid` is (v, u, w, 3) in cm, and `sides` are those of it that the fat covers."""
+
+    def __init__(self, path: Path, settings: MuscleSettings, fat: FatSettings) -> None:
+        mesh = read_mesh_file(path)
+        mesh = replace(mesh, points=mesh.points * settings.cm_per_unit)
+        muscle = pick_volume(mesh, settings.region, "muscle.region")
+        require_one_piece(path, muscle)
+        ends = pick_ends(mesh, muscle, settings.ends)
+        sides = muscle.surface.part(~muscle.surface.shares(np.concatenate([end.triangles for end in ends])))
+
+        self.volume = float(muscle.sizes.sum())
+        self.fat, self.skin = (
+            None if tags is None else Layer(pick_volume(mesh, tags, key), sides, key)
+            for key, tags in (("fat.region", fat.region), ("fat.skin_region", fat.skin_region))
+        )
+        field = settings.fibres
+        self.fibres = FibreDirections(mesh, muscle, field.field) if isinstance(field, FibreField) else None
+        self.grid, self.sides = trace_lines(muscle, ends, self.fibres, self.fat)

@@ -1,0 +1,112 @@
+"""The parts of a user's mesh that the settings pick by their tags."""
+
+from pathlib import Path
+
+import numpy as np
+
+from participants.common.errors import SettingError
+from participants.common.geometry.body import Indices
+from participants.common.geometry.imported.mesh_file import MeshFile
+from participants.common.geometry.imported.volume import Surface, Volume, halves, pieces
+from participants.common.settings.tissue import Tag, Tags
+
+_FLAT, _OUTER_PART, _TIP = np.cos(np.radians(35)), 0.15, 0.03
+
+
+def pick_volume(mesh: MeshFile, tags: Tags | None, key: str) -> Volume:
+    """Without `tags`, all cells, if they do not differ in theirs."""
+    if not _numbers(mesh, 3):
+        raise SettingError(
+            "muscle.geometry",
+            f"{mesh.path.name} has only a surface.\n"
+            "Mesh the volume, and in Gmsh put it into a physical group.",
+        )
+    if tags is None and len(_numbers(mesh, 3)) > 1:
+        raise SettingError(
+            key, f"{mesh.path.name} has several regions.\nName the muscle's: {_listing(mesh, 3)}."
+        )
+    listed = _numbers(mesh, 3) if tags is None else tags if isinstance(tags, list) else [tags]
+    numbers = [_find(mesh, tag, (3,), key)[1] for tag in listed]
+    return Volume.of(mesh.points, _cells(mesh, 3, numbers))
+
+
+def require_one_piece(path: Path, muscle: Volume) -> None:
+    if (count := pieces(muscle.cells).max() + 1) > 1 or not muscle.sizes.sum() > 0:
+        raise SettingError(
+            "muscle.geometry",
+            f"the muscle in {path.name} " + (f"is in {count:,} pieces" if count > 1 else "is flat") + ".\n"
+            "Pick one solid muscle by muscle.region, or merge the nodes where its cells meet.",
+        )
+
+
+def pick_ends(mesh: MeshFile, muscle: Volume, tags: list[Tag] | None) -> tuple[Surface, Surface]:
+    """The tagged faces, or those that touch a tagged region; without `tags`, those farthest apart."""
+    if tags is None:
+        start, end = _farthest_faces(muscle)
+    else:
+        start, end = (_tagged_faces(mesh, muscle, tag) for tag in tags)
+    if np.isin(start.triangles, end.triangles).any():
+        raise SettingError(
+            "muscle.ends", "the two ends touch.\nName the faces where the fibres begin and end."
+        )
+    return start, end
+
+
+def _tagged_faces(mesh: MeshFile, muscle: Volume, tag: Tag) -> Surface:
+    dimension, number = _find(mesh, tag, (2, 3), "muscle.ends")
+    blocks = _cells(mesh, dimension, [number])
+    if dimension == 3:
+        triangles = Volume.of(mesh.points, blocks).surface.triangles
+    else:
+        triangles = np.concatenate([block if block.shape[1] == 3 else halves(block) for block in blocks])
+    faces = muscle.surface.part(muscle.surface.shares(triangles))
+    if not len(faces.triangles) or pieces(faces.triangles).any():
+        raise SettingError(
+            "muscle.ends",
+            f"{tag!r} is not one patch of the muscle's surface.\nGive each end a tag of its own.",
+        )
+    return faces
+
+
+def _farthest_faces(muscle: Volume) -> tuple[Surface, Surface]:
+    axis = np.linalg.eigh(np.cov(muscle.centres.T, aweights=muscle.sizes, ddof=0))[1][:, -1]
+    axis *= np.sign(axis[np.abs(axis).argmax()])
+    surface, ends = muscle.surface, []
+    for direction in (-axis, axis):
+        heights = surface.points[surface.triangles] @ direction
+        depths = (heights.max() - heights) / np.ptp(heights)
+        flat = (depths.max(axis=1) < _OUTER_PART) & (surface.normals @ direction > _FLAT)
+        ends.append(surface.part(flat if flat.any() else depths.min(axis=1) < _TIP).largest_piece())
+    return ends[0], ends[1]
+
+
+def _find(mesh: MeshFile, tag: Tag, dimensions: tuple[int, ...], key: str) -> tuple[int, int]:
+    """The dimension and the number. A name may be in another letter case."""
+    names = {name: found for name, found in mesh.names.items() if found[0] in dimensions}
+    if isinstance(tag, str):
+        candidates = [names.get(tag), *(names[name] for name in names if name.casefold() == tag.casefold())]
+    else:
+        candidates = [(dimension, tag) for dimension in dimensions]
+    for found in candidates:
+        if found and found[1] in _numbers(mesh, found[0]):
+            return found
+    kinds = {2: "faces", 3: "regions"}
+    present = "; ".join(f"{kinds[dimension]} {_listing(mesh, dimension)}" for dimension in dimensions)
+    raise SettingError(key, f"{mesh.path.name} has no such tag as {tag!r}.\nChoose among its {present}.")
+
+
+def _numbers(mesh: MeshFile, dimension: int) -> list[int]:
+    blocks = [block for block in mesh.blocks if block.dimension == dimension]
+    return sorted({number for block in blocks for number in np.unique(block.tags).tolist()})
+
+
+def _listing(mesh: MeshFile, dimension: int) -> str:
+    names = {number: f' ("{name}")' for name, (own, number) in mesh.names.items() if own == dimension}
+    return ", ".join(f"{n}{names.get(n, '')}" for n in _numbers(mesh, dimension)[:30]) or "(none is tagged)"
+
+
+def _cells(mesh: MeshFile, dimension: int, numbers: list[int]) -> list[Indices]:
+    blocks = (
+        block.cells[np.isin(block.tags, numbers)] for block in mesh.blocks if block.dimension == dimension
+    )
+    return [cells for cells in blocks if len(cells)]

@@ -1,0 +1,156 @@
+"""A region of a user's mesh as tetrahedra: its surface, a harmonic function in it, and cuts through it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import cg
+
+from participants.common.geometry.body import Floats, Indices
+
+_HEXAHEDRON_FACES = [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 4, 5], [2, 3, 6, 7], [0, 2, 4, 6], [1, 3, 5, 7]]
+_FACE_AND_OPPOSITE = [[1, 2, 3, 0], [0, 2, 3, 1], [0, 1, 3, 2], [0, 1, 2, 3]]
+_CUTS = {
+    1: [[(0, 1), (0, 2), (0, 3)]],
+    2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    3: [[(0, 3), (1, 3), (2, 3)]],
+}
+"""By the number of a cell's corners below a level, which come first: the edges that each triangle cuts."""
+_ACROSS_FIBRES = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Triangles (n, 3) on points (m, 3), not all of which need be used."""
+
+    points: Floats
+    triangles: Indices
+
+    @cached_property
+    def centres(self) -> Floats:
+        return self.points[self.triangles].mean(axis=1)
+
+    @cached_property
+    def areas(self) -> Floats:
+        return np.linalg.norm(self._vector_areas, axis=1)
+
+    @cached_property
+    def normals(self) -> Floats:
+        return self._vector_areas / np.maximum(self.areas, 1e-300)[:, None]
+
+    def part(self, chosen: np.ndarray) -> "Surface":
+        return Surface(self.points, self.triangles[chosen])
+
+    def largest_piece(self) -> "Surface":
+        labels = pieces(self.triangles)
+        return self.part(labels == np.bincount(labels, self.areas).argmax())
+
+    def shares(self, triangles: Indices) -> np.ndarray:
+        """For each of its triangles: whether it is among the others."""
+        keys = row_numbers(np.sort(np.concatenate([self.triangles, triangles])))
+        return np.isin(keys[: len(self.triangles)], keys[len(self.triangles) :])
+
+    @property
+    def _vector_areas(self) -> Floats:
+        a, b, c = self.points[self.triangles.T]
+        return np.cross(b - a, c - a) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """Tetrahedra (n, 4) of either handedness, on points (m, 3), not all of which need be used."""
+
+    points: Floats
+    cells: Indices
+
+    @classmethod
+    def of(cls, points: Floats, blocks: list[Indices]) -> "Volume":
+        """From blocks of tetrahedra and hexahedra. Each hexahedron is cut into 12 about a new point."""
+        cells = []
+        for block in blocks:
+            block = block[np.sort(np.unique(row_numbers(np.sort(block)), return_index=True)[1])]
+            if block.shape[1] == 8:
+                faces = halves(block[:, _HEXAHEDRON_FACES].reshape(-1, 4))
+                centres = len(points) + np.arange(len(block))
+                points = np.concatenate([points, points[block].mean(axis=1)])
+                block = np.column_stack([faces, np.repeat(centres, 12)])
+            cells.append(block)
+        return cls(points, np.concatenate(cells))
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return np.abs(np.linalg.det(self._edges)) / 6
+
+    @cached_property
+    def centres(self) -> Floats:
+        return self.points[self.cells].mean(axis=1)
+
+    @cached_property
+    def surface(self) -> Surface:
+        """Its normals point outward."""
+        faces = self.cells[:, _FACE_AND_OPPOSITE].reshape(-1, 4)
+        keys = row_numbers(np.sort(faces[:, :3]))
+        faces = faces[np.bincount(keys)[keys] == 1]
+        inward = np.linalg.det(self.points[faces[:, 1:]] - self.points[faces[:, :1]]) > 0
+        return Surface(self.points, np.where(inward[:, None], faces[:, [1, 0, 2]], faces[:, :3]))
+
+    def harmonic(self, start: Indices, end: Indices, fibres: Floats | None = None) -> Floats:
+        """(points,) rises from 0 on some nodes to 1 on others; with (cells, 3) `fibres`, along these."""
+        solid = self.sizes > 1e-9 * self.sizes.mean()
+        cells, gradients = self.cells[solid], np.linalg.inv(self._edges[solid]).mT
+        gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
+        local = gradients @ gradients.mT
+        if fibres is not None:
+            along = gradients @ fibres[solid, :, None]
+            local = _ACROSS_FIBRES * local + along @ along.mT
+        local *= self.sizes[solid, None, None]
+        places = np.repeat(cells, 4, axis=1).ravel(), np.tile(cells, 4).ravel()
+        matrix = sparse.csr_array((local.ravel(), places), shape=(len(self.points),) * 2)
+        values, free = np.zeros(len(self.points)), np.setdiff1d(cells, np.concatenate([start, end]))
+        values[end] = 1
+        if len(free):
+            inner = matrix[free][:, free]
+            jacobi = sparse.diags_array(1 / inner.diagonal())
+            values[free] = cg(inner, -(matrix @ values)[free], rtol=1e-9, maxiter=20_000, M=jacobi)[0]
+        return values
+
+    def cut(self, values: Floats, level: float) -> Surface:
+        """Where a function of the points has a value that it has at none of them."""
+        below = values < level
+        counts = below[self.cells].sum(axis=1)
+        edges = []
+        for count, triangles in _CUTS.items():
+            cells = self.cells[counts == count]
+            cells = np.take_along_axis(cells, np.argsort(values[cells], axis=1), axis=1)
+            edges.append(cells[:, triangles].reshape(-1, 2))
+        pairs = np.concatenate(edges)
+        _, first, numbers = np.unique(row_numbers(pairs), return_index=True, return_inverse=True)
+        low, high = pairs[first].T
+        share = ((level - values[low]) / (values[high] - values[low]))[:, None]
+        return Surface((1 - share) * self.points[low] + share * self.points[high], numbers.reshape(-1, 3))
+
+    @property
+    def _edges(self) -> Floats:
+        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+
+
+def halves(quads: Indices) -> Indices:
+    """(2 n, 3) triangles from quads in tensor order. Cutting from the lowest node makes neighbours agree."""
+    return np.take_along_axis(quads, quads.argmin(axis=1)[:, None] ^ [0, 1, 3, 0, 3, 2], 1).reshape(-1, 3)
+
+
+def row_numbers(rows: Indices) -> Indices:
+    """One number for each row, the same for equal rows. It is several times faster than `unique` by rows."""
+    order = np.lexsort(rows.T)
+    numbers = np.zeros(len(rows), np.int64)
+    numbers[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))
+    return numbers
+
+
+def pieces(cells: Indices) -> Indices:
+    """For each cell, the number of the connected piece that it belongs to."""
+    links = np.repeat(cells[:, 0], cells.shape[1]), cells.ravel()
+    graph = sparse.csr_array((np.ones(cells.size, np.float32), links), shape=(cells.max() + 1,) * 2)
+    return np.unique(connected_components(graph, directed=False)[1][cells[:, 0]], return_inverse=True)[1]

@@ -43,7 +43,17 @@ def timed(case: Path, overrides: Overrides, options: Sequence[str] = (), repeats
 def _once(case: Path, overrides: Overrides, options: Sequence[str]) -> Run:
     sets = [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
     with TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "myocouple", "run", str(case), f"--out={folder}", *sets, *options]
+        command = [
+            sys.executable,
+            "-m",
+            "myocouple",
+            "run",
+            "--no-report",
+            str(case),
+            f"--out={folder}",
+            *sets,
+            *options,
+        ]
         start = perf_counter()
         result = subprocess.run(command, capture_output=True, text=True)
         seconds = perf_counter() - start

@@ -3,6 +3,7 @@
 import gc
 import inspect
 import os
+import shlex
 import sys
 import time
 from enum import StrEnum
@@ -22,6 +23,21 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"myocouple {metadata.version('myocouple')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Only declares the options that stand before a command."""
 
 
 class Backend(StrEnum):
@@ -48,6 +64,7 @@ Name = Annotated[str, typer.Argument(metavar="PARTICIPANT", help="Its name in pr
 Restart = Annotated[bool, typer.Option("--restart", help="Continue the run from its latest save.")]
 RestartTime = Annotated[float | None, typer.Option(metavar="T", help="Continue from the save at this time.")]
 RestartFrom = Annotated[Path | None, typer.Option(metavar="DIR", help="Continue a copy of other results.")]
+Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html at the end.")]
 ResultsFolder = Annotated[Path, typer.Argument(metavar="[DIR]", help="A run's results, or their case.")]
 
 
@@ -68,13 +85,14 @@ def run(
     restart: Restart = False,
     restart_time: RestartTime = None,
     restart_from: RestartFrom = None,
+    report: Report = True,
 ) -> None:
     """Start every participant of a case, show the progress, and stop them all if one fails."""
     from myocouple.launcher import launch
     from myocouple.request import Request
 
     resumption = _resumption(restart, restart_time, restart_from)
-    request = Request(case, tuple(overrides or ()), backend, out, STARTED, timeout, resumption)
+    request = Request(case, tuple(overrides or ()), backend, out, STARTED, timeout, resumption, report)
     raise typer.Exit(launch(request, ranks or []))
 
 
@@ -89,13 +107,14 @@ def participant(
     restart: Restart = False,
     restart_time: RestartTime = None,
     restart_from: RestartFrom = None,
+    report: Report = True,
 ) -> None:
     """Run one participant of any case, alone or under mpiexec. Start its partners in any order."""
     from myocouple.participation import take_part
     from myocouple.request import Request
 
     resumption = _resumption(restart, restart_time, restart_from)
-    request = Request(case, tuple(overrides or ()), backend, out, STARTED, timeout, resumption)
+    request = Request(case, tuple(overrides or ()), backend, out, STARTED, timeout, resumption, report)
     raise typer.Exit(take_part(name, request))
 
 
@@ -134,6 +153,7 @@ def solo(
     out: Out = None,
     restart_time: RestartTime = None,
     restart_from: RestartFrom = None,
+    report: Report = True,
 ) -> None:
     """Test one participant against a stand-in for its partners, in a new numbered folder."""
     from myocouple.participation import take_part
@@ -143,18 +163,51 @@ def solo(
     if restart_time is not None and restart_from is None:
         raise typer.BadParameter("it needs --restart-from.", param_hint="--restart-time")
     resumption = _resumption(False, restart_time, restart_from)
-    request = Request(case, tuple(overrides or ()), None, out, STARTED, None, resumption)
+    request = Request(case, tuple(overrides or ()), None, out, STARTED, None, resumption, report)
     raise typer.Exit(take_part(name, request, SoloTest(functions, window)))
+
+
+@app.command()
+def new(
+    tutorial: Annotated[
+        str | None, typer.Argument(metavar="[TUTORIAL]", help="Without it, list them.")
+    ] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="A new folder; by default the tutorial's name.")
+    ] = None,
+) -> None:
+    """Copy the main case or a tutorial, to start from."""
+    from myocouple.templates import copy_template, describe, templates
+
+    if tutorial is None:
+        for name, source in templates().items():
+            print(f"{name:24}{describe(source)}")
+        print("\nCopy one by: myocouple new TUTORIAL DIR")
+        return
+    copy_template(tutorial, folder := folder or Path(tutorial))
+    print(f"The case is in {folder}. Run it by: myocouple run {shlex.quote(str(folder))}")
+
+
+def _results_in(folder: Path) -> Path:
+    return folder / "results" if (folder / "case.toml").exists() else folder
+
+
+@app.command("report")
+def report_of(folder: ResultsFolder = Path()) -> None:
+    """Write one offline page of a run's results, as report.html."""
+    from myocouple.report.page import write_report
+
+    print(f"The report is {write_report(_results_in(folder))}")
 
 
 @app.command()
 def convergence(folder: ResultsFolder = Path()) -> None:
     """Plot the iterations and residuals of a run's coupling, as convergence.png."""
-    from myocouple.convergence import convergence_figure
+    from myocouple.report.convergence import convergence_figure
 
-    folder = folder / "results" if (folder / "case.toml").exists() else folder
-    convergence_figure(folder).savefig(folder / "convergence.png", dpi=100)
-    print(f"The plot is {(folder / 'convergence.png').resolve()}")
+    path = _results_in(folder).resolve() / "convergence.png"
+    convergence_figure(path.parent).savefig(path, dpi=100)
+    print(f"The plot is {path}")
 
 
 @app.command()

@@ -20,6 +20,8 @@ from myocouple.programs import (
     WARNING,
     participant_name,
 )
+from myocouple.progress import Display
+from myocouple.reporting import report_after_run
 from myocouple.request import Request
 from participants.common.case import Case
 from participants.common.errors import InputError
@@ -31,8 +33,11 @@ _GRACE = 2.0
 class _Job:
     """One participant's processes, in a group of their own."""
 
-    def __init__(self, name: str, command: list[str], logs: Path, started: float, leads: bool) -> None:
-        self._leads = leads
+    def __init__(
+        self, name: str, command: list[str], logs: Path, started: float, display: Display | None
+    ) -> None:
+        """The one job that has the `display` speaks for all about the progress."""
+        self._display = display
         self.name, self.log_path = name, logs / f"{name}.log"
         self.message: list[str] = []
         self._log, self._partial = self.log_path.open("ab", buffering=0), b""
@@ -56,8 +61,8 @@ class _Job:
                 self.message.append(line)
             elif line.startswith(WARNING):
                 print(f"{WARNING}{self.name}: {line.removeprefix(WARNING)}", file=sys.stderr, flush=True)
-            elif self._leads and line.startswith(("t = ", "Solved ")):
-                print(line, flush=True)
+            elif self._display and line.startswith(("t = ", "Solved ")):
+                self._display.show(line)
 
     def send(self, number: int) -> None:
         with suppress(ProcessLookupError, PermissionError):
@@ -92,11 +97,11 @@ def launch(request: Request, ranks: list[str]) -> int:
             signal.signal(number, signal.default_int_handler)
     jobs: list[_Job] = []
     try:
-        jobs.extend(
-            _Job(name, command, results.folder / "logs", request.started, name == case.participants[0])
-            for name, command in commands.items()
-        )
-        failed = _follow(jobs)
+        with Display() as display:
+            for name, command in commands.items():
+                logs = results.folder / "logs"
+                jobs.append(_Job(name, command, logs, request.started, None if jobs else display))
+            failed = _follow(jobs)
     except KeyboardInterrupt:
         print(f"{ERROR}Interrupted. The results so far are in {results.folder}", file=sys.stderr)
         return INTERRUPTED
@@ -107,6 +112,10 @@ def launch(request: Request, ranks: list[str]) -> int:
         print(f"{ERROR}{culprit.explain()}", file=sys.stderr)
         return FAILED
     print(f"Finished in {time.time() - request.started:.0f} s. The results are in {results.folder}")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+    if request.report:
+        report_after_run(results.folder)
     return 0
 
 

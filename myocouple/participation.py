@@ -25,6 +25,7 @@ from myocouple.programs import (
     WARNING,
     participant_name,
 )
+from myocouple.reporting import report_after_run
 from myocouple.request import Request
 from myocouple.solo import SoloTest
 from participants.common.case import Case
@@ -84,6 +85,8 @@ def take_part(name: str, request: Request, solo: SoloTest | None = None) -> int:
         return _fail(*_describe(error, name, case, session), last_words)
     if not launched:
         log.info("%s has finished. The results are in %s", name, results.folder)
+        if results.is_last and request.report:
+            report_after_run(results.folder)
     return 0
 
 

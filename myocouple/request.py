@@ -21,6 +21,7 @@ class Request:
     """When the command began: seconds since the epoch."""
     timeout: float | None = None
     resumption: Resumption | None = None
+    report: bool = True
 
     def load(self) -> tuple[Case[Any], Results]:
         """The checked case, and the folder of its results."""

@@ -71,7 +71,10 @@ def small_case(folder, extra="", end=3, xml_edits=()):
     return folder
 
 
-def myocouple(*arguments, cwd=None, check=True):
+def myocouple(*arguments, cwd=None, check=True, report=False):
+    """Runs leave the report out unless it is asked for, which saves a few seconds each."""
+    if arguments[0] in ("run", "solo") and not report:
+        arguments = (*arguments, "--no-report")
     done = subprocess.run(
         [*MYOCOUPLE, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, timeout=500
     )

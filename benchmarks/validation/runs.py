@@ -29,7 +29,7 @@ def run_case(case: Path, overrides: Overrides, table: str = "emg.csv") -> Floats
     sets = [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
     with TemporaryDirectory() as folder:
         out = Path(folder) / "results"
-        command = [sys.executable, "-m", "myocouple", "run", str(case), f"--out={out}", *sets]
+        command = [sys.executable, "-m", "myocouple", "run", "--no-report", str(case), f"--out={out}", *sets]
         result = subprocess.run([*command, "--set=output.field_interval=0"], capture_output=True, text=True)
         if result.returncode:
             raise RuntimeError(f"{' '.join(command)} failed:\n{result.stdout}{result.stderr}")

@@ -12,6 +12,7 @@ from participants.common.geometry.body import Floats
 from participants.common.output.fields import FieldWriter
 from participants.common.output.probes import probe_points
 from participants.common.output.signals import Signals
+from participants.common.output.sketch import SKETCH, write_sketch
 from participants.common.session import Session
 from participants.common.tables import TableWriter
 from participants.electrophysiology.monitor import Monitor
@@ -35,6 +36,7 @@ class Recorder:
         self._firings_written = int(np.isfinite(muscle.stimulus.applied).sum())
         if session.is_root:
             self._firings = TableWriter(session.output("firings.csv"), ["unit", "time_ms"])
+            write_sketch(session.results.path(SKETCH), anatomy, muscle.pool.factors, muscle.pool.junctions)
         constants = self._gathered({"relative_factor": self._total_factor}) | {"fibre": muscle.fibres}
         constants |= self._by_unit("relative_factor", muscle.layout.factors, 0.0)
         self._fields = FieldWriter(session, "muscle", muscle.domain.body, constants)

@@ -53,7 +53,16 @@ def iterations(method: str, folder: Path) -> np.ndarray | str:
         re.sub(r"(?s)<acceleration:.*</acceleration:\S*>", METHODS[method], text)
     )
     options = [f"--set=coupling={folder / 'tube.xml'}", f"--set=time.end={WINDOWS.get(method, 100) / 1e4}"]
-    command = [sys.executable, "-m", "myocouple", "run", str(CASE), f"--out={folder / 'results'}", *options]
+    command = [
+        sys.executable,
+        "-m",
+        "myocouple",
+        "run",
+        "--no-report",
+        str(CASE),
+        f"--out={folder / 'results'}",
+        *options,
+    ]
     done = subprocess.run(command, capture_output=True, text=True)
     return (
         done.stderr

@@ -16,11 +16,12 @@ from participants.common.errors import AlreadyCompleteError, InputError, Setting
 from participants.common.saving import FOLDER, Resumption, restart_terms
 
 FORMAT_VERSION = 1
-SETTINGS, SUMMARY, COUPLING = "settings.json", "summary.json", "coupling.xml"
+SETTINGS, SUMMARY, COUPLING, REPORT = "settings.json", "summary.json", "coupling.xml", "report.html"
 _FILES = (
     SETTINGS,
     SUMMARY,
     COUPLING,
+    REPORT,
     "emg.csv",
     "electrodes.csv",
     "force.csv",
@@ -54,6 +55,8 @@ class Results:
         self.folder, self._only = folder.resolve(), only
         self.notices: list[str] = []
         """What `join` has done that the user should know of."""
+        self.is_last = False
+        """Whether this process's entry completed the summary."""
         self.start = 0.0
         """The time from which the run continues."""
 
@@ -98,7 +101,7 @@ class Results:
         with self.exclusively():
             summary = _read(self.folder / SUMMARY) | shared
             summary["participants"][participant] = own
-            summary["completed"] = all(summary["participants"].values())
+            summary["completed"] = self.is_last = all(summary["participants"].values())
             self._write(SUMMARY, summary)
 
     def _begin(self, case: Case[Any], settings: dict[str, Any], resumption: Resumption | None) -> None:

@@ -1,0 +1,1 @@
+"""One offline HTML page of a run's results."""

@@ -1,0 +1,57 @@
+"""A picture of the muscle, its fat, its motor units and the electrodes."""
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Patch
+
+from participants.common.geometry.body import Floats, Region
+
+_COLOURS = np.array(["#c4574e", "#f0d584", "#d9a380"])
+_MOST_LABELS = 30
+
+
+def geometry(sketch: dict[str, np.ndarray], electrodes: Floats | None) -> Figure:
+    """From the skin's side, from beside, and cut at mid-length; in the coordinates of the case."""
+    lines, quads, regions, centres = (sketch[key] for key in ("lines", "quads", "regions", "centres"))
+    muscle = lines[np.unique(quads[regions == Region.MUSCLE])]
+    along = int(np.abs((muscle[:, -1] - muscle[:, 0]).mean(axis=0)).argmax())
+    outward = np.abs(lines[sketch["skin"]].mean(axis=(0, 1)) - muscle.mean(axis=(0, 1)))
+    across, up = sorted({0, 1, 2} - {along}, key=lambda axis: outward[axis])
+
+    figure = Figure(figsize=(9, 4.6), layout="constrained")
+    panels = figure.subplot_mosaic("tc;sc", width_ratios=[1.7, 1])
+    for key, axis, title in (("t", across, "from the skin"), ("s", up, "from beside")):
+        axes = panels[key]
+        for region in np.unique(regions)[::-1]:
+            pairs = _rim(quads[regions == region])
+            strips = np.concatenate([lines[pairs[:, 0]], lines[pairs[:, 1], ::-1]], axis=1)[
+                ..., [along, axis]
+            ]
+            edge = "#00000018" if region == Region.MUSCLE else _COLOURS[region]
+            axes.add_collection(PolyCollection(list(strips), facecolors=_COLOURS[region], edgecolors=edge))
+        (junctions,) = axes.plot(*sketch["junctions"][:, [along, axis]].T, "x", color="w", label="junction")
+        junctions.set_markersize(5)
+        if electrodes is not None:
+            axes.plot(*electrodes[:, [along, axis]].T, "k.", markersize=4, label="electrode")
+        axes.set(title=title, xlabel=f"{'xyz'[along]} (cm)", ylabel=f"{'xyz'[axis]} (cm)", aspect=1)
+
+    axes, middle = panels["c"], lines[:, lines.shape[1] // 2][:, [across, up]]
+    cells = list(middle[quads[:, [0, 1, 3, 2]]])
+    axes.add_collection(PolyCollection(cells, facecolors=_COLOURS[regions], edgecolors="#00000030", lw=0.5))
+    for unit, (centre, radius) in enumerate(zip(centres[:, [across, up]], sketch["radii"], strict=True)):
+        axes.add_patch(Circle(centre, radius, fill=False, color="w", linewidth=0.7, alpha=0.8))
+        if len(centres) <= _MOST_LABELS:
+            axes.text(centre[0], centre[1], str(unit), color="w", ha="center", va="center", weight="bold")
+    axes.autoscale_view()
+    axes.set(title="at mid-length", xlabel=f"{'xyz'[across]} (cm)", ylabel=f"{'xyz'[up]} (cm)", aspect=1)
+    tissues = [Patch(color=_COLOURS[r], label=Region(r).name.lower()) for r in np.unique(regions)]
+    figure.legend(handles=[*tissues, *panels["t"].lines], loc="outside lower right", ncols=5, facecolor="0.8")
+    return figure
+
+
+def _rim(quads: np.ndarray) -> np.ndarray:
+    """(edges, 2) the pairs of lines between which a region's surface lies."""
+    pairs = np.sort(quads[:, [0, 1, 1, 3, 3, 2, 2, 0]].reshape(-1, 2))
+    pairs, counts = np.unique(pairs, axis=0, return_counts=True)
+    return np.asarray(pairs[counts == 1])

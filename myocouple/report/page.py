@@ -1,0 +1,130 @@
+"""The report's sections, put together."""
+
+import warnings
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import matplotlib
+import numpy as np
+
+from myocouple.programs import ERROR, WARNING
+from myocouple.report import markup, signals
+from myocouple.report.convergence import convergence_figure, convergence_logs
+from myocouple.report.geometry import geometry
+from myocouple.report.markup import drawing, paragraph
+from myocouple.report.run import Run
+from myocouple.report.skin import SkinMap
+from myocouple.report.timing import time_by_phase
+from participants.common.errors import InputError
+from participants.common.output.results import COUPLING, REPORT, replace_text
+
+_HERE = Path(__file__).parent
+_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "myocouple", "font.size": 9, "axes.titlesize": 9}
+_FRAME = {"format_version", "completed", "end", "restarted_at", "participants", "backend", "versions"}
+
+type Sections = Iterator[tuple[str, str]]
+"""Titles with their HTML."""
+
+
+def write_report(folder: Path) -> Path:
+    run = Run(folder)
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text
+        own = _of_program(run) if run.settings.get("program") else _of_muscle(run)
+        sections = [*own, *_of_any_run(run)]
+    folder = folder.resolve()
+    page = Template((_HERE / "page.html").read_text()).substitute(
+        title=escape(f"{folder.parent.name}/{folder.name}"),
+        overview=_overview(run),
+        links="".join(f'<a href="#s{n}">{title}</a>' for n, (title, _) in enumerate(sections)),
+        sections="\n".join(
+            f'<section id="s{n}"><h2>{title}</h2>{html}</section>' for n, (title, html) in enumerate(sections)
+        ),
+    )
+    try:
+        replace_text(folder / REPORT, page.encode(errors="replace").decode())
+    except OSError as error:
+        raise InputError(
+            f"{folder}: the report cannot be written ({error.strerror}).\nCopy the results elsewhere."
+        ) from None
+    return folder / REPORT
+
+
+def _overview(run: Run) -> str:
+    summary = run.summary
+    if summary.get("completed"):
+        seconds = max(e["seconds"]["setup"] + e["seconds"]["stepping"] for e in run.finished.values())
+        end = (
+            f" to {summary['end']:g}{'' if run.settings.get('program') else ' ms'}" if summary["end"] else ""
+        )
+        start = f" from {summary['restarted_at'][-1]:g}" if summary["restarted_at"] else ""
+        parts = [paragraph(f"{', '.join(run.finished)} ran{start}{end} in {seconds:.0f} s.", "lead")]
+    else:
+        parts = [paragraph("This run is not complete. The page shows what it has written so far.", "warning")]
+    for path in sorted(run.folder.glob("logs/*.log")):
+        lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+        kinds = WARNING if summary.get("completed") else (WARNING, ERROR)
+        notable = list(dict.fromkeys(line for line in lines if line.startswith(kinds)))
+        parts += [paragraph(f"{path.stem}, {line}", "warning") for line in notable[:10]]
+    return "".join(parts)
+
+
+def _of_muscle(run: Run) -> Sections:
+    if (emg := run.emg) and np.isfinite(emg.values).all():
+        rows, columns = run.grid or (len(emg.names), 1)
+        note = f"{len(emg.names)} {run.settings['electrodes']['montage']} channels."
+        if rows > signals.MOST_ROWS or columns > signals.MOST_COLUMNS:
+            note += " Only some are drawn; emg.csv has all."
+        yield "Surface EMG", paragraph(note) + drawing(signals.traces(emg, run.grid))
+        if run.electrodes is not None:
+            skin = SkinMap(emg, run.electrodes, run.grid)
+            player = (_HERE / "skin_map.html").read_text()
+            yield "Skin map", drawing(skin.moments()) + markup.data("skin-data", skin.frames()) + player
+    if probes := run.settings["probes"] and run.table(run.settings["output"]["probes_file"]):
+        yield "Probes", drawing(signals.probes(probes, run.settings["probes"]))
+    if (run.folder / "firings.csv").exists():
+        raster = signals.raster(run.table("firings.csv"), run.settings["units"]["count"], run.summary["end"])
+        yield "Firings", drawing(raster)
+    if force := run.table("force.csv"):
+        yield "Force", drawing(signals.force(force))
+    if "units" in run.summary:
+        figure = signals.velocities(run.summary["units"])
+        note = "Of each unit's first action potential, on its central fibre."
+        yield (
+            "Conduction velocity",
+            paragraph(note) + drawing(figure) if figure else paragraph("No action potential got far enough."),
+        )
+    if run.sketch:
+        note = "At rest. A circle has the root-mean-square radius of a unit's territory."
+        yield "Geometry", paragraph(note) + drawing(geometry(run.sketch, run.electrodes))
+
+
+def _of_program(run: Run) -> Sections:
+    found = [(key, value) for key, value in run.summary.items() if key not in _FRAME]
+    pictures = [
+        markup.picture(path) for path in sorted(run.folder.glob("*.png")) if path.stem != "convergence"
+    ]
+    if found or pictures:
+        yield "Results", "".join(pictures) + markup.table(found)
+
+
+def _of_any_run(run: Run) -> Sections:
+    if convergence_logs(run.folder):
+        missed = run.summary.get("iterations", {}).get("unconverged")
+        note = paragraph(f"{missed} windows were accepted unconverged.", "warning") if missed else ""
+        yield "Coupling", note + drawing(convergence_figure(run.folder))
+    if run.finished:
+        details = markup.folded("Each participant's figures", markup.table(run.finished.items()))
+        yield "Time by phase", drawing(time_by_phase(run.finished)) + details
+    versions = markup.table(
+        [("backend", run.summary.get("backend")), *run.summary.get("versions", {}).items()]
+    )
+    settings = markup.folded("Every setting, with the defaults", markup.table(run.settings.items()))
+    if (xml := run.folder / COUPLING).exists():
+        settings += markup.folded("The coupling", markup.listing(xml.read_text("utf-8", "replace")))
+    yield "Settings and versions", versions + settings

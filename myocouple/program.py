@@ -1,5 +1,6 @@
 """What a case's own program imports. docs/programs.md describes it."""
 
+from importlib import import_module
 from typing import Any
 
 from participants.common.errors import InputError, SettingError, SolverError
@@ -24,13 +25,14 @@ __all__ = [
     "SolverError",
     "TableWriter",
     "equal_steps",
+    "load_mesh",  # noqa: F822
+    "mesh_from_arrays",  # noqa: F822
 ]
 
 
 def __getattr__(name: str) -> Any:
-    """`Session` starts MPI, which the launcher must not do when it reads a settings.py."""
-    if name != "Session":
+    """These start MPI, which the launcher must not do when it reads a settings.py."""
+    modules = {"Session": "session", "load_mesh": "meshing", "mesh_from_arrays": "meshing"}
+    if name not in modules:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from participants.common.session import Session
-
-    return Session
+    return getattr(import_module(f"participants.common.{modules[name]}"), name)

@@ -41,7 +41,8 @@ def potential_flow(muscle: Body, comm: MPI.Intracomm) -> Floats:
     laplace = domain.assemble(conduction_form(domain, coarse.tangents.reshape(-1, 3), ones, ones, weight))
     u = domain.vector()
     u.array[:] = domain.layers / (coarse.layers - 1)
-    DirichletProblem(domain, laplace, coarse.ends.ravel(), SolverSettings(), _ROLE).solve(u)
+    if coarse.layers > 2:
+        DirichletProblem(domain, laplace, coarse.ends.ravel(), SolverSettings(), _ROLE).solve(u)
 
     gradient = ufl.grad(domain.function(domain.gather(u.array_r)))
     flow = _unit(_nodal_means(domain, [gradient])).reshape(coarse.lines.shape)

@@ -13,7 +13,7 @@ from participants.common.geometry.body import Floats, Indices
 from participants.common.geometry.imported.mesh_file import read_mesh_file
 
 
-def distribute(kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
+def mesh_from_arrays(kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
     """A mesh that every rank holds whole, spread over the ranks. Collective."""
     element = ufl.Mesh(basix.ufl.element("Lagrange", kind, 1, shape=(points.shape[1],)))
     own_points = np.ascontiguousarray(np.array_split(points, comm.size)[comm.rank])
@@ -24,4 +24,4 @@ def distribute(kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm) -
 def load_mesh(path: Path, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
     """The cells of the highest dimension in a Gmsh, XDMF or VTU file. One in the plane z = 0 is 2D."""
     kind, points, cells = read_mesh_file(path).largest_cells()
-    return distribute(kind, points if points[:, 2].any() else points[:, :2], cells, comm)
+    return mesh_from_arrays(kind, points if points[:, 2].any() else points[:, :2], cells, comm)

@@ -19,7 +19,7 @@ def test_a_uniform_potential_passes_through_the_fat_without_current(tmp_path, ra
     output = subprocess.run(command, cwd=case, capture_output=True, text=True, check=True, timeout=300).stdout
     emg = read_csv(case / "results" / "solo-Fat-1" / "emg.csv")
     np.testing.assert_allclose(emg[:, 1:] / emg[:, :1], 3)
-    norms = np.array(re.findall(r"\|Potential\| = (\S+), \|Current\| = (\S+)", output), float)
+    norms = np.array(re.findall(r"\|Potential\| = (\S+), .*\|Current\| = (\S+)", output), float)
     np.testing.assert_allclose(norms, np.outer(0.3 * np.arange(1, 5), [np.sqrt(7 * 76), 0]), 1e-6, 1e-10)
 
 

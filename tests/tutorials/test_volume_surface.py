@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 
+from tests.participants.mesh_files import layered_box, save
 from tests.support import MPIEXEC, ROOT, myocouple, read_csv, sets, summary
 
 CASE = ROOT / "tutorials" / "volume-surface"
@@ -34,3 +35,9 @@ def test_the_equilibrium_the_decay_rate_and_the_iteration_counts(ranks):
     command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "mpi4py", CASE / "studies.py"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_users_mesh_keeps_the_mass(tmp_path):
+    path = save(layered_box(), tmp_path / "box.msh")
+    myocouple("run", CASE, "--out", tmp_path / "out", *sets(f"body.file={path}", "time.end=0.3"))
+    assert summary(tmp_path / "out")["relative_mass_drift"] < 1e-9

@@ -10,8 +10,7 @@ from dolfinx import fem
 from matplotlib.figure import Figure
 from settings import Run
 
-from myocouple.program import Interval, Session, SettingError, equal_steps
-from participants.common.meshing import load_mesh
+from myocouple.program import Interval, Session, SettingError, equal_steps, load_mesh
 from participants.electrophysiology.monodomain import Monodomain, rest_state
 
 log = logging.getLogger("myocouple.tutorial")

@@ -13,9 +13,7 @@ from scipy import sparse
 from scipy.spatial import ConvexHull, Delaunay, KDTree
 from settings import Body
 
-from myocouple.program import InputError
-from participants.common.geometry.mesh_file import read_mesh_file
-from participants.common.meshing import distribute
+from myocouple.program import InputError, load_mesh, mesh_from_arrays
 
 _MOST_CELLS = 6_000_000
 type Shape = tuple[np.ndarray, np.ndarray, Callable[[np.ndarray], np.ndarray]]
@@ -34,7 +32,7 @@ class Hierarchy:
                 f"The mesh would have {count:,} cells; the limit is {_MOST_CELLS:,}.\nRefine it less."
             )
         self._interpolations = []
-        mesh = distribute("tetrahedron", points, cells, MPI.COMM_SELF)
+        mesh = mesh_from_arrays("tetrahedron", points, cells, MPI.COMM_SELF)
         for _ in range(body.refinements):
             edges = np.concatenate(
                 [np.repeat(np.arange(len(mesh.geometry.x)), 2).reshape(-1, 2), _entities(mesh, 1)]
@@ -48,7 +46,7 @@ class Hierarchy:
             boundary = np.unique(_entities(mesh, 2, dolfinx.mesh.exterior_facet_indices(mesh.topology)))
             mesh.geometry.x[boundary] = snap(mesh.geometry.x[boundary])
         self._points = mesh.geometry.x.copy()
-        self.volume = distribute("tetrahedron", self._points, mesh.geometry.dofmaps[0], comm)
+        self.volume = mesh_from_arrays("tetrahedron", self._points, mesh.geometry.dofmaps[0], comm)
         self.volume.topology.create_connectivity(2, 3)
         self.facets = dolfinx.mesh.exterior_facet_indices(self.volume.topology)
         self.surface, self.surface_to_volume = dolfinx.mesh.create_submesh(self.volume, 2, self.facets)[:2]
@@ -77,10 +75,10 @@ def _entities(mesh: dolfinx.mesh.Mesh, dimension: int, which: np.ndarray | None 
 
 
 def _from_file(body: Body) -> Shape:
-    kind, points, cells = read_mesh_file(body.file).largest_cells()
-    if kind != "tetrahedron":
+    mesh = load_mesh(body.file, MPI.COMM_SELF)
+    if (kind := mesh.topology.cell_name()) != "tetrahedron":
         raise InputError(f"{body.file}: its cells are of the kind {kind}.\nMesh the body with tetrahedra.")
-    return points, cells, lambda x: x
+    return mesh.geometry.x.copy(), mesh.geometry.dofmaps[0].copy(), lambda x: x
 
 
 def _torus(size: float) -> Shape:

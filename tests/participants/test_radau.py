@@ -18,6 +18,7 @@ from participants.electrophysiology.monodomain import Monodomain, rest_state
 from tests.dolfinx_adapter.processes import pytest_on_two_ranks
 
 DIRECT = {"propagator": {"method": "direct"}, "iterator": {"method": "direct"}}
+one_rank = pytest.mark.skipif(MPI.COMM_WORLD.size > 1, reason="thousands of steps of one scalar equation")
 
 
 def largest(values):
@@ -57,6 +58,7 @@ def forced_error(stages, sweeps, steps, uneven=False):
     return largest(u.x.array - exact.y[0, -1])
 
 
+@one_rank
 @pytest.mark.parametrize(
     ("stages", "sweeps"), [(1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 0), (3, 1), (3, 2)]
 )
@@ -66,6 +68,7 @@ def test_the_order_with_data_that_depend_on_time(stages, sweeps):
     assert order == pytest.approx(min(2 * stages - 1, stages + sweeps), abs=0.3)
 
 
+@one_rank
 def test_uneven_steps_keep_the_order():
     assert np.log2(forced_error(3, 0, 256, True) / forced_error(3, 0, 512, True)) == pytest.approx(3, abs=0.3)
 

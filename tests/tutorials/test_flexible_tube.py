@@ -54,7 +54,8 @@ def test_iteration_counts(tmp_path, method, most):
     assert load_script(TUBE / "compare.py").iterations(method, tmp_path).mean() <= most
 
 
-def test_gauss_seidel_ends_with_a_clear_message(tmp_path):
-    message = load_script(TUBE / "compare.py").iterations("Gauss-Seidel", tmp_path)
+@pytest.mark.parametrize("method", ["Gauss-Seidel", "relaxation 0.05"])
+def test_divergence_ends_with_a_clear_message(tmp_path, method):
+    message = load_script(TUBE / "compare.py").iterations(method, tmp_path)
     assert "at t = 0.0001. The coupling diverges" in message
     assert "Traceback" not in message

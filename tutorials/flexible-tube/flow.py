@@ -20,13 +20,8 @@ class Flow:
     def solve(self, displacement: np.ndarray, t: float, dt: float) -> np.ndarray:
         """The pressure in Pa at the step's end `t`, for the wall's displacement there."""
         tube = self._tube
-        if (largest := np.abs(displacement).max()) >= tube.radius:
-            raise SolverError(
-                f"The coupling diverges: the wall has moved by {largest:.3g} m, more than the tube's "
-                f"radius.\n"
-                "A dense fluid in a light wall needs IQNI, IBQN or Aitken, or a constant relaxation below "
-                "0.04."
-            )
+        if (share := np.abs(displacement).max() / tube.radius) >= 1:
+            raise _diverged(share)
         area = np.pad(np.pi * (tube.radius + displacement) ** 2, 1, "edge")
         inlet = self._inlet.pressure / tube.fluid_density * (t <= self._inlet.duration + dt / 2)
         unknowns = self.state[:2].T.ravel()
@@ -42,6 +37,8 @@ class Flow:
             if np.abs(step).max() <= 1e-8 * np.abs(unknowns).max():
                 self._next = unknowns[0::2], unknowns[1::2], area
                 return tube.fluid_density * unknowns[3:-2:2]
+        if share > 0.1:  # far outside the range of the wall's linear model
+            raise _diverged(share)
         raise SolverError("Newton's method found no flow.\nShorten the windows, or lower inlet.pressure.")
 
     def accept(self) -> None:
@@ -65,3 +62,10 @@ class Flow:
         residual[:, [0, -2]] = alpha * np.diff(u, 2)[:, [0, -1]]
         residual[:, [1, -1]] = alpha * (p[:, [0, -1]] - [inlet, 0])
         return residual
+
+
+def _diverged(share: float) -> SolverError:
+    return SolverError(
+        f"The coupling diverges: the wall has moved by {share:.2g} times the tube's radius.\n"
+        "A dense fluid in a light wall needs IQNI, IBQN or Aitken, or a constant relaxation below 0.04."
+    )

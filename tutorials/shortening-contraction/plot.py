@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-GAP = 8
+GAP = 25
 """From one channel to the next, in mV."""
 
 folders = [Path(name) for name in sys.argv[1:]] or [

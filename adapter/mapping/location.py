@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from adapter.arrays import Floats, Indices
 from adapter.mapping.box_tree import BoxTree
 from adapter.mapping.element_mesh import ElementMesh
+from adapter.mapping.locality import spatial_order
 from adapter.mapping.shapes import Shape
 
 INSIDE = 1e-10
@@ -41,11 +42,14 @@ class Located:
 
 def locate(mesh: ElementMesh, points: Floats, tolerance: float) -> Located:
     """An element fits a point that is at most `tolerance` outside, and the one that fits best takes it."""
+    order = spatial_order(points)
+    points, back = points.take(order, axis=0), np.empty_like(order)
+    back[order] = np.arange(len(order))
     found = [_Block(mesh.nodes, *block, tolerance).locate(points) for block in mesh.blocks if len(block[1])]
     best, *others = found or [nowhere(len(points), len(mesh.nodes))]
     for other in others:
         best = best.best_of(other)
-    return best
+    return Located(best.weights[back], best.misfits[back], best.distances[back])
 
 
 def nowhere(points: int, nodes: int) -> Located:
@@ -72,12 +76,11 @@ class _Block:
         count, width = len(points), self._elements.shape[1]
         weights, misfits, distances = np.zeros((count, width)), np.empty(count), np.empty(count)
         owners = KDTree(self._centres).query(points)[1]
-        for batch in _batches(np.argsort(owners, kind="stable")):
+        for batch in _batches(np.arange(count)):
             xi, misfits[batch], distances[batch] = self._fit(owners[batch], points[batch])
             weights[batch] = self._shape.weights(xi)
         for tolerance in (INSIDE, self._tolerance)[: 1 + (self._tolerance > INSIDE)]:
-            pending = np.flatnonzero(misfits > INSIDE)
-            for batch in _batches(pending[np.argsort(owners[pending], kind="stable")]):
+            for batch in _batches(np.flatnonzero(misfits > INSIDE)):
                 point, element = self._candidates(points[batch], tolerance)
                 point = batch[point]
                 xi, misfit, distance = self._fit(element, points[point])

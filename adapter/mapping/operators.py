@@ -102,9 +102,8 @@ def _local(method: str, mesh: Geometry, points: Floats) -> tuple[Any, Report]:
 
 
 def _radial(method: str, mesh: Geometry, points: Floats, basis: RadialBasis) -> tuple[Any, Report]:
-    from scipy.spatial import KDTree
-
     from adapter.mapping.basis_functions import check_basis
+    from adapter.mapping.locality import closest
     from adapter.mapping.partition_of_unity import partition_of_unity
     from adapter.mapping.radial_basis import radial_basis, require_room
 
@@ -119,7 +118,7 @@ def _radial(method: str, mesh: Geometry, points: Floats, basis: RadialBasis) -> 
             f"{duplicates}, which makes the RBF system singular.\n"
             "Set each vertex once, on the rank that owns it, and mark as dead only axes without extent."
         )
-    distance = float(KDTree(vertices).query(points)[0].max())
+    distance = float(closest(vertices, points)[0].max())
     report = Report(len(points), int(beyond_box(vertices, points).sum()), distance)
     if is_global:
         return radial_basis(vertices, points, basis), report

@@ -4,6 +4,7 @@ import numpy as np
 
 from adapter.arrays import Floats, Indices
 from adapter.mapping.box_tree import BoxTree
+from adapter.mapping.locality import spatial_order
 from adapter.mapping.stencils import Stencils
 
 #: How far outside an element, relative to its size, a point still counts as inside.
@@ -53,7 +54,7 @@ def project_onto_closest(
     """
     if len(elements) == 0 or len(pending) == 0:
         return pending
-    tree = BoxTree(vertices, elements)
+    tree, pending = BoxTree(vertices, elements), pending[spatial_order(points[pending])]
     done = np.zeros(len(points), bool)
     for start in range(0, len(pending), _POINTS_AT_ONCE):
         batch = pending[start : start + _POINTS_AT_ONCE]

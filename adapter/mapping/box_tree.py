@@ -17,7 +17,9 @@ class BoxTree:
         count = len(elements)
         depth = (max(count - 1, 0) // _LEAF_SIZE).bit_length()
         slots = -(-count // 2**depth) * 2**depth
-        order = median_order((lower + upper)[:, np.arange(slots) % count], depth)
+        # The order only keeps neighbours together, and single precision halves the memory that it moves.
+        centres = (lower + upper - 2 * lower[:, :1]).astype(np.float32)
+        order = median_order(centres.take(np.arange(slots) % count, axis=1), depth)
         self._elements = order % count
         # Slots beyond the elements only fill the leaves up; an inverted box is near nothing.
         lower = np.where(order < count, lower[:, self._elements], np.inf)

@@ -4,14 +4,18 @@ Solving each line exactly removes the error that varies quickly along it. What i
 of the distance between lines, and is found on a grid that keeps all lines but few of their nodes.
 """
 
+import ctypes
+from importlib.resources import files
+
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
-from scipy.linalg.lapack import dpttrf, dpttrs
+from scipy.linalg.lapack import dpttrf
 
 from participants.common.linear.krylov import ALGEBRAIC_MULTIGRID, Krylov
 from participants.common.linear.layered import LayeredFactor
 from participants.common.linear.matrices import linear_interpolation, local_matrix, local_rows
+from participants.common.native import load_library
 
 _REACH = 2.7
 """The coarse cells' length, in units of the distance over which a line's current leaks to its neighbours."""
@@ -29,9 +33,13 @@ class LineMultigrid:
         lines, own = rows.shape[0] // length, np.arange(rows.shape[0])
         diagonal, beside = rows.diagonal(first), np.zeros(len(own))
         inner = own[(own + 1) % length > 0]
+        pivots, self._lower = diagonal, np.zeros(len(own))
         if lines:
             beside[inner] = rows[inner, first + inner + 1]
-            self._diagonal, self._beside, _ = dpttrf(diagonal, beside[:-1])
+            pivots, self._lower[:-1], _ = dpttrf(diagonal, beside[:-1])
+        self._inverse, self._shape = 1 / pivots, (lines, length)
+        self._kernel = load_library(files(__package__).joinpath("lines.c").read_text()).solve
+        self._kernel.argtypes, self._kernel.restype = [ctypes.c_long] * 2 + [ctypes.c_void_p] * 3, None
 
         middle = slice(length // 2, None, length)
         along = -(beside + np.roll(beside, 1))[middle] / 2
@@ -40,10 +48,9 @@ class LineMultigrid:
         )
         coarsening = max(1.0, _REACH * np.sqrt(np.quantile(ratios, 0.1)))
         layers = max(2, round((length - 1) / coarsening) + 1)
-        self._prolong = local_matrix(
-            sparse.kron(sparse.eye_array(lines), linear_interpolation(length, layers)[1]), comm
-        )
-        coarse = definite.ptap(self._prolong)
+        on_a_line = linear_interpolation(length, layers)[1]
+        coarse = definite.ptap(local_matrix(sparse.kron(sparse.eye_array(lines), on_a_line), comm))
+        self._prolong = on_a_line.toarray()
         self._coarse_x, self._coarse_b = coarse.createVecs()
         self._residual = definite.createVecLeft()
         self._coarse: LayeredFactor | Krylov
@@ -56,18 +63,20 @@ class LineMultigrid:
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         b.copy(x)
         self._solve_lines(x)
-        self._prolong.multTranspose(self._residual_of(b, x), self._coarse_b)
+        self._coarse_b.array[:] = (
+            self._residual_of(b, x).array_r.reshape(self._shape) @ self._prolong
+        ).ravel()
         if isinstance(self._coarse, LayeredFactor):
             self._coarse_x.array[:] = self._coarse.solve(self._coarse_b.array_r)
         else:
             self._coarse.solve(self._coarse_b, self._coarse_x)
-        self._prolong.multAdd(self._coarse_x, x, x)
+        with x as values:
+            values += (self._coarse_x.array_r.reshape(-1, self._prolong.shape[1]) @ self._prolong.T).ravel()
         x.axpy(1.0, self._solve_lines(self._residual_of(b, x)))
 
     def _solve_lines(self, vector: PETSc.Vec) -> PETSc.Vec:
         with vector as values:
-            if len(values):
-                values[:], _ = dpttrs(self._diagonal, self._beside, values, overwrite_b=1)
+            self._kernel(*self._shape, *(a.ctypes.data for a in (self._lower, self._inverse, values)))
         return vector
 
     def _residual_of(self, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:

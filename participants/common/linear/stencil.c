@@ -1,14 +1,21 @@
 /* y = A x for the banded blocks of stencil.py. Each pair of nodes is stored once, and serves both. */
 #include <stdint.h>
 
-static inline void exchange(const long count, const float *restrict a, const double *restrict own,
-                            const double *restrict other, double *restrict gains, double *restrict loses)
+/* The currents between two lines. The bands join node k of the first to k - 1, k and k + 1 of the other. */
+static inline void exchange(const long n, const float *restrict bands, const double *restrict u,
+                            const double *restrict v, double *restrict gains, double *restrict loses)
 {
-    for (long k = 0; k < count; k++) {
-        const double current = a[k] * (other[k] - own[k]);
-        gains[k] += current;
-        loses[k] -= current;
+    const float *before = bands, *level = bands + n, *after = bands + 2 * n;
+    const long z = n - 1;
+    gains[0] += level[0] * (v[0] - u[0]) + after[0] * (v[1] - u[0]);
+    loses[0] -= level[0] * (v[0] - u[0]) + before[1] * (v[0] - u[1]);
+    for (long k = 1; k < z; k++) {
+        const double straight = level[k] * (v[k] - u[k]);
+        gains[k] += straight + before[k] * (v[k - 1] - u[k]) + after[k] * (v[k + 1] - u[k]);
+        loses[k] -= straight + before[k + 1] * (v[k] - u[k + 1]) + after[k - 1] * (v[k] - u[k - 1]);
     }
+    gains[z] += level[z] * (v[z] - u[z]) + before[z] * (v[z - 1] - u[z]);
+    loses[z] -= level[z] * (v[z] - u[z]) + after[z - 1] * (v[z] - u[z - 1]);
 }
 
 void multiply(const long lines, const long length, const int32_t *start, const int32_t *neighbour,
@@ -30,8 +37,6 @@ void multiply(const long lines, const long length, const int32_t *start, const i
             const long i = line * length, j = neighbour[pair] * length;
             for (long k = 0; k < 3 * length; k += 16)
                 __builtin_prefetch(a + 3 * length + k);
-            exchange(length - 1, a + 1, x + i + 1, x + j, y + i + 1, y + j);
-            exchange(length, a + length, x + i, x + j, y + i, y + j);
-            exchange(length - 1, a + 2 * length, x + i, x + j + 1, y + i, y + j + 1);
+            exchange(length, a, x + i, x + j, y + i, y + j);
         }
 }

@@ -4,7 +4,7 @@ import os
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
-from time import perf_counter
+from timeit import timeit
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -47,13 +47,9 @@ def _wavy(plane: np.ndarray) -> np.ndarray:
     return np.column_stack((plane, 0.1 * np.sin(3 * plane.sum(axis=1))))
 
 
-def seconds(work: Callable[[], object]) -> float:
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < 5:
-        start = perf_counter()
-        work()
-        times.append(perf_counter() - start)
-    return min(times)
+def seconds(works: list[Callable[[], object]]) -> np.ndarray:
+    """The fastest of three rounds. Taking turns lets a slow spell of the machine meet them all."""
+    return np.min([[timeit(work, number=1) for work in works] for _ in range(3)], axis=0)
 
 
 def megabytes(work: Callable[[], object]) -> float:
@@ -68,7 +64,6 @@ def main() -> None:
     print(
         "| method | s, 10,000 | s, 100,000 | ratio | MB, 10,000 | MB, 100,000 | ratio |\n" + "|---" * 7 + "|"
     )
-    times = {}
     for method in (
         "element",
         "nearest-neighbor",
@@ -78,16 +73,13 @@ def main() -> None:
         "rbf",
     ):
         works = [build(method, count) for count in (10_000, 100_000)]
-        times[method], memory = list(map(seconds, works)), list(map(megabytes, works))
-        cells = [
-            f"{small:.3g} | {large:.4g} | {large / small:.1f}" for small, large in (times[method], memory)
-        ]
+        times, memory = seconds(works), list(map(megabytes, works))
+        cells = [f"{small:.3g} | {large:.4g} | {large / small:.1f}" for small, large in (times, memory)]
         print(f"| {method} | {' | '.join(cells)} |", flush=True)
     mesh, points = hexahedra(100_000), np.random.default_rng(0).random((1_000_000, 3))
-    query = seconds(partial(KDTree(mesh.nodes).query, points))
+    whole, query = seconds([build("element", 100_000), partial(KDTree(mesh.nodes).query, points)])
     print(
-        f"\nA million points onto {len(mesh.blocks[0][1]):,} hexahedra take "
-        f"{times['element'][1] / query:.1f} "
+        f"\nA million points onto {len(mesh.blocks[0][1]):,} hexahedra take {whole / query:.1f} "
         f"times their k-d tree query, which takes {query:.2f} s."
     )
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
+from typing import NamedTuple
 
 from benchmarks.validation.runs import Overrides, read_signals
 from participants.common.geometry.body import Floats
@@ -35,9 +36,16 @@ class Run:
         return sum(entry["peak_memory_mb"] for entry in self.summary["participants"].values())
 
 
-def timed(case: Path, overrides: Overrides, options: Sequence[str] = (), repeats: int = 1) -> Run:
-    """The fastest of some runs."""
-    return min((_once(case, overrides, options) for _ in range(repeats)), key=Run.per_ms)
+class Job(NamedTuple):
+    case: Path
+    overrides: Overrides
+    options: Sequence[str] = ()
+
+
+def timed(jobs: Sequence[Job], repeats: int = 1) -> list[Run]:
+    """The fastest run of each job. They take turns, so that a slow spell of the machine meets them all."""
+    rounds = [[_once(*job) for job in jobs] for _ in range(repeats)]
+    return [min(runs, key=Run.per_ms) for runs in zip(*rounds, strict=True)]
 
 
 def _once(case: Path, overrides: Overrides, options: Sequence[str]) -> Run:

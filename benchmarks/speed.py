@@ -5,7 +5,7 @@ python -m benchmarks.speed [--reference converged.csv] [--biceps FILE.bin] [STUD
 
 import argparse
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import membrane
-from benchmarks.runs import Run, timed
+from benchmarks.runs import Job, Run, timed
 from benchmarks.validation import probes
 from benchmarks.validation.independent.box import solve_box
 from benchmarks.validation.runs import BOX, MONOLITHIC_BOX, ROOT, Overrides, read_signals
@@ -43,31 +43,33 @@ class Benchmark:
     def reference(self) -> Floats:
         return read_signals(self._reference_file) if self._reference_file else solve_box()
 
-    def row(
-        self, name: str, case: Path, overrides: Overrides, options: Sequence[str] = (), once: bool = False
-    ) -> Run:
-        run = timed(case, overrides, options, 1 if once else self._repeats)
-        errors = ", ".join(f"{100 * error:.1f}" for error in self.errors(run))
-        times = (f"{run.per_ms(phase):.3f}" for phase in ("stepping", *PHASES))
-        sizes = f"{run.muscle['nodes']:,}", f"{run.muscle['membranes']:,}"
-        _print_row(name, *sizes, f"{run.muscle['seconds']['setup']:.1f}", *times, f"{run.memory:.0f}", errors)
-        return run
+    def rows(self, jobs: dict[str, Job], once: bool = False) -> list[Run]:
+        runs = timed(list(jobs.values()), 1 if once else self._repeats)
+        for name, run in zip(jobs, runs, strict=True):
+            errors = ", ".join(f"{100 * error:.1f}" for error in self.errors(run))
+            times = (f"{run.per_ms(phase):.3f}" for phase in ("stepping", *PHASES))
+            sizes = f"{run.muscle['nodes']:,}", f"{run.muscle['membranes']:,}"
+            setup = f"{run.muscle['seconds']['setup']:.1f}"
+            _print_row(name, *sizes, setup, *times, f"{run.memory:.0f}", errors)
+        return runs
 
     def errors(self, run: Run) -> list[float]:
         whole = run.probes is not None and len(run.probes) == len(self.reference)
         return probes.errors(run.probes, self.reference) if whole and run.probes is not None else []
 
-    def against_baseline(self, name: str, case: Path, overrides: Overrides, baseline_end: float) -> Run:
-        short = {**overrides, **BASELINE, "time.end": baseline_end}
-        baseline, run = self.row(f"{name}, baseline", case, short, once=True), self.row(name, case, overrides)
+    def against_baseline(self, jobs: dict[str, Job], baseline_end: float) -> list[Run]:
+        """The first job is also run with the baseline's method."""
+        name, job = next(iter(jobs.items()))
+        short = Job(job.case, {**job.overrides, **BASELINE, "time.end": baseline_end})
+        (baseline,), runs = self.rows({f"{name}, baseline": short}, once=True), self.rows(jobs)
         self.findings.append(
-            (f"{name}: baseline over default", f"{baseline.per_ms() / run.per_ms():.0f}", "60 or more")
+            (f"{name}: baseline over default", f"{baseline.per_ms() / runs[0].per_ms():.0f}", "60 or more")
         )
-        return run
+        return runs
 
     def box(self) -> None:
-        whole = self.against_baseline("box", MONOLITHIC_BOX, {}, baseline_end=2)
-        coupled = self.row("box through the fat participant", BOX, {})
+        jobs = {"box": Job(MONOLITHIC_BOX, {}), "box through the fat participant": Job(BOX, {})}
+        whole, coupled = self.against_baseline(jobs, baseline_end=2)
         self.findings += [
             ("box: through the fat over one system", f"{coupled.per_ms() / whole.per_ms():.2f}", "2 or less"),
             (
@@ -79,28 +81,23 @@ class Benchmark:
         ]
 
     def shapes(self) -> None:
-        tetrahedra = {"muscle.cell_type": "tetrahedron"}
-        self.against_baseline("tetrahedra", MONOLITHIC_BOX, tetrahedra, baseline_end=1)
-        self.row(
-            "box, compartments on elements", MONOLITHIC_BOX, {"numerics.compartments": "elements"}, once=True
-        )
+        tetrahedra = Job(MONOLITHIC_BOX, {"muscle.cell_type": "tetrahedron"})
+        self.against_baseline({"tetrahedra": tetrahedra}, baseline_end=1)
+        elements = Job(MONOLITHIC_BOX, {"numerics.compartments": "elements"})
+        self.rows({"box, compartments on elements": elements}, once=True)
         if self._biceps:
             biceps = ALONE | {
                 "muscle.geometry": str(self._biceps.resolve()),
                 "firing.drive": 1,
                 "time.end": 5,
             }
-            self.against_baseline("biceps", ROOT, biceps, baseline_end=0.25)
+            self.against_baseline({"biceps": Job(ROOT, biceps)}, baseline_end=0.25)
 
     def units(self) -> None:
         """A tenth of the area for each of ten times the units. All fire within the first 19 ms."""
         shared = ALONE | {"muscle.cells_across": [16, 16], "muscle.cell_length": 0.05, "time.end": 20}
-        few, many = (
-            self.row(
-                f"{count} units", ROOT, shared | {"units.count": count, "units.spread": 0.25 / np.sqrt(count)}
-            )
-            for count in (10, 100)
-        )
+        pools = [{"units.count": count, "units.spread": 0.25 / np.sqrt(count)} for count in (10, 100)]
+        few, many = self.rows({f"{pool['units.count']} units": Job(ROOT, shared | pool) for pool in pools})
         self.findings += [
             ("100 units over 10: time", f"{many.per_ms() / few.per_ms():.2f}", "1.5 or less"),
             ("100 units over 10: memory", f"{many.memory / few.memory:.2f}", "1.5 or less"),
@@ -112,15 +109,19 @@ class Benchmark:
             along = {"muscle.cell_length": 0.025 / factor, "fat.cells": round(2 * factor)}
             return across | along | {"output.field_interval": 0, "time.end": 4}
 
-        small = self.row("box, 4 ms", MONOLITHIC_BOX, refined(1))
-        large = self.row("box, ten times the nodes", MONOLITHIC_BOX, refined(10 ** (1 / 3)))
-        parallel = self.row(
-            "the same on 2 ranks", MONOLITHIC_BOX, refined(10 ** (1 / 3)), ["--ranks=Muscle=2"]
+        small, large, parallel = self.rows(
+            {
+                "box, 4 ms": Job(MONOLITHIC_BOX, refined(1)),
+                "box, ten times the nodes": Job(MONOLITHIC_BOX, refined(10 ** (1 / 3))),
+                "the same on 2 ranks": Job(MONOLITHIC_BOX, refined(10 ** (1 / 3)), ["--ranks=Muscle=2"]),
+            }
         )
-        cycles = [
-            timed(MONOLITHIC_BOX, {**refined(factor), "solver.method": "multigrid"})
-            for factor in (1, 10 ** (1 / 6))
-        ]
+        cycles = timed(
+            [
+                Job(MONOLITHIC_BOX, {**refined(factor), "solver.method": "multigrid"})
+                for factor in (1, 10 ** (1 / 6))
+            ]
+        )
         counts = ", ".join(f"{run.muscle['solver']['mean_iterations']:.2f}" for run in (*cycles, large))
         self.findings += [
             ("ten times the nodes: time a step", f"{large.per_ms() / small.per_ms():.1f}", "15 or less"),
@@ -131,18 +132,17 @@ class Benchmark:
         ]
 
     def main_case(self) -> None:
-        launch = min(
-            timed(ROOT, {"time.end": 1}).muscle["seconds"]["setup"] for _ in range(1 + self._repeats)
-        )
-        run = self.row("main case", ROOT, {}, once=True)
         with TemporaryDirectory() as folder:
-            one_way = self.row(
-                "main case, one-way", ROOT, {"coupling": str(_one_way(Path(folder)))}, once=True
-            )
+            without = Job(ROOT, {"coupling": str(_one_way(Path(folder)))})
+            run, one_way = self.rows({"main case": Job(ROOT, {}), "main case, one-way": without})
         self.findings += [
             ("main case: two-way over one-way", f"{run.seconds / one_way.seconds:.2f}", "1.5 or less"),
             ("main case: s in all", f"{run.seconds:.0f}", "90 or less"),
-            ("main case: s from launch to the first step", f"{launch:.1f}", "5 or less"),
+            (
+                "main case: s from launch to the first step",
+                f"{run.muscle['seconds']['setup']:.1f}",
+                "5 or less",
+            ),
         ]
 
     def membranes(self) -> None:
@@ -163,7 +163,9 @@ class Benchmark:
         for across, along in ((4, 80), (6, 120), (8, 160), (12, 240)):
             mesh = {"muscle.cells_across": [2 * across, across], "muscle.cell_length": 4 / along}
             mesh |= {"fat.cells": max(2, across // 3), "output.field_interval": 0}
-            runs = [timed(MONOLITHIC_BOX, mesh | {"time.step": step}) for step in (0.1, 0.05, 0.025, 0.0125)]
+            runs = timed(
+                [Job(MONOLITHIC_BOX, mesh | {"time.step": step}) for step in (0.1, 0.05, 0.025, 0.0125)]
+            )
             errors = [100 * max(self.errors(run)) for run in runs]
             axes.plot(
                 [run.per_ms() for run in runs], errors, "o-", label=f"{2 * across} x {across} x {along} cells"
@@ -211,7 +213,7 @@ def main() -> None:
         "--reference", type=Path, help="the box's converged probes; by default a spectral solve"
     )
     parser.add_argument("--biceps", type=Path, help="a fibre file of OpenDiHu, for the curved muscle")
-    parser.add_argument("--repeats", type=int, default=2, help="short runs count with the fastest of these")
+    parser.add_argument("--repeats", type=int, default=3, help="a run counts with the fastest of these")
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments.reference, arguments.biceps, arguments.repeats)
     print("Set-up is in s. Stepping and its phases are in s a simulated ms.\n")

@@ -51,7 +51,7 @@ class BoxTree:
         return point, self._elements[node], np.sqrt(squares)
 
 
-def median_order(centres: Floats, depth: int) -> Indices:
+def median_order(centres: np.ndarray, depth: int) -> Indices:
     """Order centres (dim, k) so that each halving, `depth` times over, splits along the widest axis."""
     order = np.arange(centres.shape[1])
     for level in range(depth):

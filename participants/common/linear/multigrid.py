@@ -48,9 +48,10 @@ class LineMultigrid:
         )
         coarsening = max(1.0, _REACH * np.sqrt(np.quantile(ratios, 0.1)))
         layers = max(2, round((length - 1) / coarsening) + 1)
-        on_a_line = linear_interpolation(length, layers)[1]
-        coarse = definite.ptap(local_matrix(sparse.kron(sparse.eye_array(lines), on_a_line), comm))
-        self._prolong = on_a_line.toarray()
+        self._prolong = local_matrix(
+            sparse.kron(sparse.eye_array(lines), linear_interpolation(length, layers)[1]), comm
+        )
+        coarse = definite.ptap(self._prolong)
         self._coarse_x, self._coarse_b = coarse.createVecs()
         self._residual = definite.createVecLeft()
         self._coarse: LayeredFactor | Krylov
@@ -63,15 +64,12 @@ class LineMultigrid:
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         b.copy(x)
         self._solve_lines(x)
-        self._coarse_b.array[:] = (
-            self._residual_of(b, x).array_r.reshape(self._shape) @ self._prolong
-        ).ravel()
+        self._prolong.multTranspose(self._residual_of(b, x), self._coarse_b)
         if isinstance(self._coarse, LayeredFactor):
             self._coarse_x.array[:] = self._coarse.solve(self._coarse_b.array_r)
         else:
             self._coarse.solve(self._coarse_b, self._coarse_x)
-        with x as values:
-            values += (self._coarse_x.array_r.reshape(-1, self._prolong.shape[1]) @ self._prolong.T).ravel()
+        self._prolong.multAdd(self._coarse_x, x, x)
         x.axpy(1.0, self._solve_lines(self._residual_of(b, x)))
 
     def _solve_lines(self, vector: PETSc.Vec) -> PETSc.Vec:

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from adapter.arrays import Floats
 from adapter.config.model import ElementOptions
 from adapter.errors import CouplingError
 from adapter.mapping.element_mesh import Composite, ElementMesh
 from adapter.mapping.geometry import Geometry, as_points, values_on
+from adapter.mapping.locality import closest
 from adapter.mapping.location import Located, locate, nowhere
 from adapter.mapping.report import Report, require_overlap
 
@@ -58,7 +58,7 @@ class ElementMapping:
         """For each point: whether no element holds it."""
         distances = self._located.distances.copy()
         if self.outside.any() and len(target.nodes):
-            distances[self.outside] = KDTree(target.nodes).query(self.points[self.outside])[0]
+            distances[self.outside] = closest(target.nodes, self.points[self.outside])[0]
         self.report = Report(len(distances), int(self.outside.sum()), float(distances.max(initial=0)))
         self._note(f"built {len(distances):,} points to {len(target.nodes):,} nodes: {self.report}")
 
@@ -162,8 +162,8 @@ def element_operator(
     if constraint == "conservative":
         # What a point outside carries goes to the closest node, so that no part of the sum is lost.
         lost, (ordered, new_index) = np.flatnonzero(mapping.outside), mesh.sorted()
-        closest = np.argsort(new_index)[KDTree(ordered.vertices).query(points.vertices[lost])[1]]
-        rest = sparse.csr_array((np.ones(len(lost)), (lost, closest)), mapping.reverse_matrix.shape)
+        nodes = np.argsort(new_index)[closest(ordered.vertices, points.vertices[lost])[1]]
+        rest = sparse.csr_array((np.ones(len(lost)), (lost, nodes)), mapping.reverse_matrix.shape)
         matrix, defaults = (mapping.reverse_matrix + rest).T, np.zeros(len(mesh.vertices), bool)
     elif interpolates:
         matrix, defaults = mapping.reverse_matrix, mapping.outside

@@ -17,6 +17,7 @@ from adapter.config.model import Clustering, RadialBasis
 from adapter.errors import CouplingError
 from adapter.mapping.basis_functions import evaluate
 from adapter.mapping.box_tree import median_order
+from adapter.mapping.locality import closest
 from adapter.mapping.radial_basis import MAX_POLYNOMIAL_CONDITION, divide, radial_basis
 
 _CUBE_IN_BALL = {1: 1.0, 2: 2 / math.pi, 3: 2 / (math.pi * math.sqrt(3))}
@@ -75,8 +76,8 @@ def _centres(tree: KDTree, clustering: Clustering) -> Floats:
     groups = tree.data[slots[median_order(tree.data[slots].T, depth)]].reshape(2**depth, -1, dimensions)
     centres = groups.mean(axis=1)
     if clustering.project_to_input:
-        closest = tree.query(centres)[1]
-        return np.asarray(tree.data[closest[np.sort(np.unique(closest, return_index=True)[1])]])
+        nearest = tree.query(centres)[1]
+        return np.asarray(tree.data[nearest[np.sort(np.unique(nearest, return_index=True)[1])]])
     return np.asarray(centres)
 
 
@@ -110,7 +111,7 @@ def _blend(centres: Floats, radii: Floats, points: Floats) -> _Shares:
     served = np.fromiter(chain.from_iterable(inside), np.int64, len(clusters))
     weights = evaluate(_BLEND, np.linalg.norm(points[served] - centres[clusters], axis=1) / radii[clusters])
     missed = np.flatnonzero(np.bincount(served, weights, len(points)) < 1e-8)
-    clusters = np.concatenate((clusters, KDTree(centres).query(points[missed])[1]))
+    clusters = np.concatenate((clusters, closest(centres, points[missed])[1]))
     served, weights = np.concatenate((served, missed)), np.concatenate((weights, np.ones(len(missed))))
     kept = np.argsort(clusters, kind="stable")
     kept = kept[weights[kept] > 1e-14]

@@ -18,7 +18,7 @@ from participants.electrophysiology.monodomain import Monodomain, rest_state
 from tests.dolfinx_adapter.processes import pytest_on_two_ranks
 
 DIRECT = {"propagator": {"method": "direct"}, "iterator": {"method": "direct"}}
-one_rank = pytest.mark.skipif(MPI.COMM_WORLD.size > 1, reason="thousands of steps of one scalar equation")
+one_rank = pytest.mark.skipif(MPI.COMM_WORLD.size > 1, reason="hundreds of steps of one scalar equation")
 
 
 def largest(values):
@@ -58,9 +58,9 @@ def forced_error(stages, sweeps, steps, uneven=False):
     return largest(u.x.array - exact.y[0, -1])
 
 
-@one_rank
 @pytest.mark.parametrize(
-    ("stages", "sweeps"), [(1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 0), (3, 1), (3, 2)]
+    ("stages", "sweeps"),
+    [(1, 1), (2, 1), (2, 2), (3, 1), (3, 2), *(pytest.param(s, 0, marks=one_rank) for s in (1, 2, 3))],
 )
 def test_the_order_with_data_that_depend_on_time(stages, sweeps):
     steps = 32 if sweeps else 256  # without a sweep, the next term of the error is large

@@ -32,6 +32,7 @@
   <participant name="Muscle">
     <provide-mesh name="Muscle-Surface-Mesh" />
     <provide-mesh name="Muscle-Volume-Mesh" />
+    <receive-mesh name="Fat-Mesh" from="Fat" api-access="true" />
     <write-data name="Potential" mesh="Muscle-Surface-Mesh" />
     <read-data name="Current" mesh="Muscle-Surface-Mesh" />
     <write-data name="Activation" mesh="Muscle-Volume-Mesh" />
@@ -77,15 +78,18 @@
     <max-iterations value="30" />
     <exchange data="Potential" mesh="Muscle-Surface-Mesh" from="Muscle" to="Fat" substeps="false" />
     <exchange data="Current" mesh="Muscle-Surface-Mesh" from="Fat" to="Muscle" substeps="false" />
+    <!-- Nobody reads this copy. It makes preCICE drop the fat's samples of past windows, which it would otherwise
+         map again while the mechanics' longer window lasts, and abort. -->
+    <exchange data="Current" mesh="Fat-Mesh" from="Fat" to="Muscle" substeps="false" />
     <!-- The potential is zero at rest, so the measure needs an absolute part. The last pass is much nearer to the
          solution than to the pass before it, so this limit leaves 0.2% in the EMG. -->
     <absolute-or-relative-convergence-measure data="Potential" mesh="Muscle-Surface-Mesh" abs-limit="1e-8" rel-limit="5e-2" />
     <acceleration:IQN-ILS>
       <data name="Current" mesh="Muscle-Surface-Mesh" />
-      <initial-relaxation value="0.8" />
+      <!-- At rest the two passes are equal. Unless each window relaxes first, preCICE aborts on their zero difference. -->
+      <initial-relaxation value="0.8" enforce="true" />
       <max-used-iterations value="20" />
       <time-windows-reused value="0" />
-      <!-- With QR1 or QR3, preCICE 3.4.1 crashes on the two equal passes of a muscle at rest. -->
       <filter type="QR2" limit="1e-3" />
     </acceleration:IQN-ILS>
   </coupling-scheme:serial-implicit>

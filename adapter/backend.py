@@ -2,18 +2,21 @@
 
 import atexit
 import contextlib
-import importlib
+import importlib.util
 import logging
 import os
 import shutil
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import adapter
 from adapter import environment
 from adapter.arrays import State
 from adapter.config import Configuration
+from adapter.config.model import Note
 from adapter.config.spelling import suggest
 from adapter.config.warnings import precice_obstacles
 from adapter.engine.restartable import RestartableParticipant
@@ -76,30 +79,53 @@ class Backend:
         return self.module.Participant(*arguments, comm)
 
 
-def choose_backend(config: Configuration, requested: str | None = None) -> Backend:
+def choose_backend(config: Configuration, requested: str | None = None, *, at_rest: bool = False) -> Backend:
     """The backend named by `requested`, else by $MYOCOUPLE_BACKEND, else "auto".
 
-    "auto" is preCICE if pyprecice imports and preCICE can run the configuration.
+    "auto" is preCICE if pyprecice imports and preCICE can run the configuration. `at_rest` says that the data
+    may stand still for a window, as a muscle's do.
     """
     name = requested if requested is not None else os.environ.get(environment.BACKEND) or "auto"
     if name not in BACKENDS:
         source = f"{environment.BACKEND}: " if requested is None else ""
         raise ConfigurationError(f'{source}there is no backend "{name}".\n{suggest(name, BACKENDS)}')
     backend, reason = Backend("embedded", adapter), "as requested"
-    if name != "embedded":
-        obstacles = precice_obstacles(config)
-        if obstacles and name == "precice":
-            raise config.error(obstacles[0].line, obstacles[0].cause, obstacles[0].remedy)
-        if obstacles:
+    if name == "precice":
+        for note in installed_precice_obstacles(config, at_rest):
+            raise config.error(note.line, note.cause, note.remedy)
+        backend = Backend("precice", cast(ModuleType, _load_pyprecice(required=True)))
+    elif name == "auto":
+        if obstacles := installed_precice_obstacles(config, at_rest):
             reason = f"line {obstacles[0].line}: {obstacles[0].cause.removesuffix('.')}"
-        elif precice := _load_pyprecice(required=name == "precice"):
-            backend = Backend("precice", precice)
-            reason = reason if name == "precice" else "pyprecice was found"
+        elif _is_only_on_request() and not config.needs_precice:
+            reason = "the preCICE that ./run installed is used only on request"
+        elif precice := _load_pyprecice(required=False):
+            backend, reason = Backend("precice", precice), "pyprecice was found"
         else:
             reason = "pyprecice is not available"
     config.require_backend(backend.name)
     log.info("Coupling backend: %s (%s).", backend.name, reason)
     return backend
+
+
+def installed_precice_obstacles(config: Configuration, at_rest: bool) -> list[Note]:
+    """What stops the preCICE of this environment. Without one, what stops a build with assertions."""
+    on_any_build = precice_obstacles(config, at_rest, assertions=False)
+    with_assertions = precice_obstacles(config, at_rest)
+    return with_assertions if with_assertions != on_any_build and _has_assertions() else on_any_build
+
+
+def _has_assertions() -> bool:
+    try:
+        return b"-DNDEBUG" not in importlib.import_module("precice").get_version_information()
+    except Exception:  # see _load_pyprecice, which reports it
+        return True
+
+
+def _is_only_on_request() -> bool:
+    """Whether pyprecice is the one of install.sh. Having tried it once must not change what "auto" does."""
+    spec = importlib.util.find_spec("precice")
+    return bool(spec and spec.origin and Path(spec.origin).is_relative_to(Path(sys.prefix, "precice")))
 
 
 def _load_pyprecice(*, required: bool) -> ModuleType | None:
@@ -122,7 +148,8 @@ def _load_pyprecice(*, required: bool) -> ModuleType | None:
     if required:
         raise ConfigurationError(
             'The backend "precice" cannot start: pyprecice is not installed.\n'
-            "Install preCICE 3 and then pyprecice, or use the embedded backend."
+            "Start it by ./run, which installs preCICE; install preCICE 3 and pyprecice yourself; or use the "
+            "embedded backend."
         )
     return None
 

@@ -35,7 +35,7 @@ class ParticipantContext:
         name: str,
         configuration: str | os.PathLike[str],
         comm: MPI.Intracomm,
-        backend: str | StandIn | None = None,
+        backend: str | Backend | StandIn | None = None,
         timeout: float | None = None,
         restart: bool | float | RestartStore = False,
     ) -> None:
@@ -47,7 +47,7 @@ class ParticipantContext:
             self.backend = Backend("stand-in", adapter)
             self.participant = SoloParticipant(name, config, comm, backend, self.restart.start)
         else:
-            self.backend = choose_backend(config, backend)
+            self.backend = backend if isinstance(backend, Backend) else choose_backend(config, backend)
             self.participant = self._connect(timeout)
         if self.restart is not restart:  # connecting has taken the lock on the participant's name
             self.restart.withdraw_later_saves()

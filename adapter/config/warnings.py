@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 
+from adapter.config.aborts import stale_samples, zero_columns
 from adapter.config.checks import remeshing_obstacle
 from adapter.config.deadlock import precice_deadlock
 from adapter.config.model import Configuration, Note, Participant
 from adapter.config.routes import read_route, trace, write_route
 
 
-def precice_obstacles(config: Configuration) -> list[Note]:
-    """What preCICE would refuse or hang on, on any number of ranks."""
+def precice_obstacles(config: Configuration, at_rest: bool = False, assertions: bool = True) -> list[Note]:
+    """What preCICE would refuse, hang or abort on, on any number of ranks.
+
+    `at_rest` says that the data may stand still for a window, and `assertions` that the build checks its own.
+    """
     notes = list(config.needs_embedded)
     notes += filter(None, [remeshing_obstacle(config), precice_deadlock(config)])
     for scheme in config.schemes:
@@ -22,6 +26,10 @@ def precice_obstacles(config: Configuration) -> list[Note]:
             for measure in scheme.measures
             if measure.strict and scheme.max_iterations is None
         ]
+    if at_rest:
+        notes += zero_columns(config, assertions)
+    if assertions:
+        notes += stale_samples(config)
     return notes
 
 

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from dolfinx import fem
 from numpy.typing import ArrayLike
 
+from adapter.backend import Backend
 from adapter.dolfinx.checkpoint import Checkpoint, points_of, values_of
 from adapter.dolfinx.clock import Clock, Step
 from adapter.dolfinx.meshes.coupling_mesh import CouplingMesh
@@ -35,7 +36,7 @@ class Adapter:
         name: str,
         configuration: str | os.PathLike[str],
         comm: MPI.Intracomm = MPI.COMM_WORLD,
-        backend: str | StandIn | None = None,
+        backend: str | Backend | StandIn | None = None,
         *,
         timeout: float | None = None,
         restart: bool | float | RestartStore = False,

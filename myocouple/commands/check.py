@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from adapter import config
+from adapter.backend import installed_precice_obstacles
 from adapter.config import routes
 from adapter.config.checks import remeshing_obstacle
 from adapter.config.model import Note
-from adapter.config.warnings import likely_mistakes, precice_obstacles, rank_dependent
+from adapter.config.warnings import likely_mistakes, rank_dependent
 from myocouple.commands.running import open_case
 from myocouple.launcher.logs import log_to_console
 from myocouple.launcher.protocol import WARNING
@@ -23,27 +24,28 @@ from participants.common.settings.sections.recording import USUAL_RATE
 def check_target(target: Path, overrides: list[str] | None, backend: str | None) -> None:
     """Print what a case or an XML file couples, and any warnings. Raises if it cannot run."""
     log_to_console(level=logging.WARNING)
+    coupling: config.Configuration | None
     is_bare = (
         target.is_dir() and not (target / "case.toml").exists() and (target / "precice-config.xml").exists()
     )
     if target.suffix.lower() == ".xml" or is_bare:
         if overrides:
             raise InputError("--set changes a case.toml, and this is only a coupling.\nLeave it out.")
-        coupling: config.Configuration | None = config.load(
-            target / "precice-config.xml" if is_bare else target
-        )
+        coupling = config.load(target / "precice-config.xml" if is_bare else target)
+        # Its programs are unknown. Passes that are forced after convergence are taken to meet data at rest.
+        at_rest = any(scheme.min_iterations > 1 for scheme in coupling.schemes)
     elif _is_only_recorded(target, overrides, backend):
         _check_recording(target, overrides)
         print("It can be recorded. To run it as well, add coupling = false or a precice-config.xml.")
         return
     else:
         coupling = (case := open_case(target, overrides, backend)).coupling
-        if not case.settings.program:
+        if at_rest := not case.settings.program:
             from participants.electrophysiology.input_checks import check_inputs
 
             with case.locating_errors():
                 print(f"\n{WARNING}".join(check_inputs(case)))
-    print(_check_coupling(coupling, backend) if coupling else "It can run.")
+    print(_check_coupling(coupling, backend, at_rest) if coupling else "It can run.")
 
 
 def _is_only_recorded(target: Path, overrides: list[str] | None, backend: str | None) -> bool:
@@ -82,9 +84,9 @@ def _check_recording(target: Path, overrides: list[str] | None) -> None:
             )
 
 
-def _check_coupling(coupling: config.Configuration, backend: str | None) -> str:
+def _check_coupling(coupling: config.Configuration, backend: str | None, at_rest: bool) -> str:
     """Returns the verdict."""
-    obstacles = precice_obstacles(coupling)
+    obstacles = installed_precice_obstacles(coupling, at_rest)
     if backend == "embedded" or (obstacles and backend != "precice"):
         coupling.require_backend("embedded")
     if obstacles and backend == "precice":

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
+from adapter.backend import choose_backend
 from adapter.config.model import Saving
 from adapter.engine.solo import StandIn
 from adapter.restart.store import RestartPolicy, RestartStore
@@ -95,7 +96,9 @@ class ParticipantProcess:
         from participants.common.run.session import Session
 
         name, case, restart = self.name, self._case, self._join(results, not isinstance(backend, StandIn))
-        options = {"backend": backend, "timeout": timeout, "restart": restart}
+        options: dict[str, Any] = {"backend": backend, "timeout": timeout, "restart": restart}
+        if case.coupling and not isinstance(backend, StandIn):
+            options["backend"] = choose_backend(case.coupling, backend, at_rest=not case.settings.program)
         self._session = Session(name, case, results, self.comm, restart, options, self._started)
         with case.locating_errors():
             program = _program(name, case)

@@ -12,6 +12,7 @@ from participants.electrophysiology.multidomain.model import Multidomain
 
 _NO_CURRENT = 1e-6
 """In uA. Less than this in all is the round-off of tissue at rest."""
+_EVERYWHERE = [-1e9, 1e9] * 3
 
 
 class MuscleCoupling:
@@ -38,6 +39,10 @@ class MuscleCoupling:
         self._meshes = session.add_meshes(coupling, [POTENTIAL, CURRENT], domain.space, facets=facets)
         self._meshes |= session.add_meshes(coupling, [ACTIVATION], domain.space)
         self._points = {data: PointTransfer(domain, mesh.dofs) for data, mesh in self._meshes.items()}
+        # The main case sends an unread copy of the current on the fat's mesh, which needs an access region.
+        for use in case.coupling.participants[MUSCLE].meshes.values():
+            if use.api_access and use.provider != MUSCLE:
+                coupling.context.participant.set_mesh_access_region(use.name, _EVERYWHERE)
         self._end = case.end
         self._activation_windows = [
             None if exchange.substeps else scheme.window_size

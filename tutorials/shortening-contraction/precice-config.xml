@@ -32,6 +32,7 @@
   <participant name="Muscle">
     <provide-mesh name="Muscle-Surface-Mesh" />
     <provide-mesh name="Muscle-Volume-Mesh" />
+    <receive-mesh name="Fat-Mesh" from="Fat" api-access="true" />
     <write-data name="Potential" mesh="Muscle-Surface-Mesh" />
     <read-data name="Current" mesh="Muscle-Surface-Mesh" />
     <write-data name="Activation" mesh="Muscle-Volume-Mesh" />
@@ -76,6 +77,9 @@
     <max-iterations value="30" />
     <exchange data="Potential" mesh="Muscle-Surface-Mesh" from="Muscle" to="Fat" substeps="false" />
     <exchange data="Current" mesh="Muscle-Surface-Mesh" from="Fat" to="Muscle" substeps="false" />
+    <!-- Nobody reads this copy. It makes preCICE drop the fat's samples of past windows, which it would otherwise
+         map again while the mechanics' longer window lasts, and abort. -->
+    <exchange data="Current" mesh="Fat-Mesh" from="Fat" to="Muscle" substeps="false" />
     <!-- The current is zero at rest, so the measure needs an absolute part. -->
     <absolute-or-relative-convergence-measure data="Current" mesh="Muscle-Surface-Mesh" abs-limit="1e-8" rel-limit="1e-2" />
     <acceleration:IQN-ILS>

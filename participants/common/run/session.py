@@ -19,6 +19,8 @@ from mpi4py import MPI
 import numpy as np
 
 from adapter.arrays import State
+from adapter.backend import Backend
+from adapter.engine.solo import StandIn
 from adapter.participant_context import ParticipantContext
 from adapter.restart.store import RestartStore
 from participants.common.run.output.time_series import Interval
@@ -71,7 +73,7 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
     @property
     def is_solo(self) -> bool:
         """Whether a stand-in takes the partners' place."""
-        return not isinstance(self.coupling_options["backend"], str | None)
+        return isinstance(self.coupling_options["backend"], StandIn)
 
     @property
     def configuration(self) -> Path:
@@ -80,7 +82,8 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
 
     @property
     def uses_precice(self) -> bool:
-        return "cyprecice" in sys.modules
+        backend = self.coupling_options["backend"]
+        return isinstance(backend, Backend) and backend.name == "precice"
 
     def couple(self) -> Adapter:
         """The DOLFINx adapter. Enter it before the set-up, so that partners learn of a failure there."""

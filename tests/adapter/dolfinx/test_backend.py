@@ -94,6 +94,23 @@ def test_what_only_precice_can_run_needs_it(site):
     assert choose_backend(load(CONFIG)).name == "precice"
 
 
+@pytest.mark.parametrize(("flags", "chosen"), [("-O2 -g", "embedded"), ("-O3 -DNDEBUG", "precice")])
+def test_auto_keeps_a_released_case_off_a_build_that_would_abort(site, caplog, flags, chosen):
+    (site / "precice.py").write_text(f"{WORKING}get_version_information = lambda: b'3.4.1;CXXFLAGS={flags}'")
+    released = load(ROOT / "tests/formats/1/precice-config.xml")
+    assert choose_backend(released, at_rest=True).name == chosen
+    assert ("line 51: preCICE aborts on this write mapping" in caplog.text) == (chosen == "embedded")
+
+
+def test_the_precice_that_run_installed_is_used_only_on_request(site, monkeypatch):
+    (folder := site / "precice" / "python").mkdir(parents=True)
+    (folder / "precice.py").write_text(WORKING)
+    monkeypatch.setattr(sys, "path", [str(folder)])
+    monkeypatch.setattr(sys, "prefix", str(site))
+    assert choose_backend(load(CONFIG)).name == "embedded"
+    assert choose_backend(load(CONFIG), "precice").name == "precice"
+
+
 def test_the_two_backends_refuse_each_other_whichever_is_first(site):
     (site / "precice.py").write_text(WORKING)
     precice = choose_backend(load(CONFIG))

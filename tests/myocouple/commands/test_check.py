@@ -41,6 +41,26 @@ def test_the_arrangement_that_hangs_precice_is_warned_of():
     assert "preCICE would hang: Muscle waits for Fat, which waits for Mechanics" in output
 
 
+@pytest.mark.parametrize(
+    ("old", "words"),
+    [
+        (' enforce="true"', "preCICE aborts in IQN-ILS when the data are at rest"),
+        (
+            '<exchange data="Current" mesh="Fat-Mesh" from="Fat" to="Muscle" substeps="false" />',
+            "write mapping",
+        ),
+    ],
+)
+def test_an_abort_of_precice_is_foreseen_in_a_case_and_in_a_bare_file(tmp_path, old, words):
+    small_case(tmp_path, xml_edits=[(old, "")])
+    renamed = (tmp_path / "precice-config.xml").read_text().replace("Muscle", "Left").replace("Fat", "Right")
+    (tmp_path / "other.xml").write_text(renamed)
+    for target in (tmp_path, tmp_path / "other.xml"):
+        done = myocouple("check", target, "--backend=precice", check=False)
+        assert done.returncode == 1
+        assert words in done.stderr
+
+
 def test_nothing_that_precice_has_run_is_warned_of():
     for case in shared_file("conformance/cases").iterdir():
         assert precice_obstacles(load(case / "precice-config.xml")) == [], case

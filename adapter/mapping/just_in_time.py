@@ -1,5 +1,6 @@
 """Just-in-time mappings: between a mesh, and points that come anew with each call."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 
@@ -10,8 +11,16 @@ from scipy.spatial import KDTree
 from adapter.arrays import Floats
 from adapter.config.model import CoarseGraining, Mapping, RadialBasis
 from adapter.errors import CouplingError
-from adapter.mapping.rbf.partition_of_unity import PartitionOfUnity, clustering_of
-from adapter.mapping.report import require_distinct
+from adapter.mapping.rbf.global_system import radial_basis
+from adapter.mapping.rbf.partition_of_unity import (
+    PartitionOfUnity,
+    clustering_of,
+    is_one_cluster,
+    require_local_polynomial,
+)
+from adapter.mapping.report import MOST_AMPLIFICATION, require_distinct
+
+_log = logging.getLogger(__name__)
 
 
 class JustInTimeMapper:
@@ -27,7 +36,11 @@ class JustInTimeMapper:
         if isinstance(options, RadialBasis):
             self._axes = [axis for axis in self._axes if axis not in options.dead_axes]
             require_distinct(alive := vertices[self._order][:, self._axes])
-            self._weigh = PartitionOfUnity(alive, options, clustering_of(mapping.method, options)).weights
+            clustering = clustering_of(mapping.method, options)
+            if is_one_cluster(alive, clustering):
+                self._weigh = _OneSystem(alive, options).weights
+            else:
+                self._weigh = PartitionOfUnity(alive, options, clustering).weights
         elif isinstance(options, CoarseGraining):
             self._weigh = partial(_lucy, KDTree(vertices[self._order]), options.radius)
         else:
@@ -49,6 +62,27 @@ class JustInTimeMapper:
             self._last = sparse.csr_array((found.data, self._order[found.indices], found.indptr), found.shape)
             self._points = points.copy()
         return self._last
+
+
+class _OneSystem:
+    """The interpolant as it was asked for, and as preCICE has it. It warns once if that is unstable."""
+
+    def __init__(self, vertices: Floats, basis: RadialBasis) -> None:
+        require_local_polynomial(basis)
+        self._vertices, self._basis, self._has_warned = vertices, basis, False
+
+    def weights(self, points: Floats) -> sparse.csr_array:
+        matrix = radial_basis(self._vertices, points, self._basis)
+        gain = np.abs(matrix).sum(axis=1).max(initial=0)
+        if gain > MOST_AMPLIFICATION and not self._has_warned:
+            self._has_warned = True
+            _log.warning(
+                "A just-in-time mapping with %s amplifies its input up to %.3g times, so its values may be "
+                "far off. Take a compact basis function.",
+                self._basis.function,
+                gain,
+            )
+        return sparse.csr_array(matrix)
 
 
 def _nearest(tree: KDTree, points: Floats) -> sparse.csr_array:

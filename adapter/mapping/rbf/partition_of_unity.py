@@ -42,19 +42,27 @@ def clustering_of(method: str, basis: RadialBasis) -> Clustering:
     return basis.clustering or (Clustering(100, 0.3) if method == "rbf" else Clustering())
 
 
+def is_one_cluster(vertices: Floats, clustering: Clustering) -> bool:
+    return len(vertices) < 2 * clustering.vertices_per_cluster
+
+
+def require_local_polynomial(basis: RadialBasis) -> None:
+    if basis.polynomial == "on":
+        raise CouplingError('the partition of unity has no polynomial="on".\nUse "separate".')
+
+
 class PartitionOfUnity:
     """Interpolates from distinct vertices (n, dim). `replaced` counts the last points that the safeguard
     served."""
 
     def __init__(self, vertices: Floats, basis: RadialBasis, clustering: Clustering) -> None:
-        if basis.polynomial == "on":
-            raise CouplingError('the partition of unity has no polynomial="on".\nUse "separate".')
+        require_local_polynomial(basis)
         self._order = np.lexsort(
             vertices.T[::-1]
         )  # ties between neighbours then do not depend on the numbering
         self._tree, self._basis = KDTree(vertices[self._order]), basis
         self._safeguard, self.replaced = Safeguard(self._tree), 0
-        self._is_one_cluster = len(vertices) < 2 * clustering.vertices_per_cluster
+        self._is_one_cluster = is_one_cluster(vertices, clustering)
         if not self._is_one_cluster:
             self._centres = _centres(self._tree, clustering)
             self._members, self._radii = _clusters(self._tree, self._centres, clustering.vertices_per_cluster)

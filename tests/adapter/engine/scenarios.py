@@ -29,6 +29,7 @@ GRADIENTS = (
     f"{WRITE.format('consistent')} />"
 )
 BASIS = '<basis-function:compact-polynomial-c4 support-radius="1.5" />'
+SPLINES = "<basis-function:thin-plate-splines />"
 
 
 def scenario(kind="serial-explicit", b=NEAREST, a="", extra="", meshes=(GRID, RANDOM[0]), **options):
@@ -66,9 +67,9 @@ def multiscale(tag, reduced, full, options=""):
     return scenario(b="".join(tags), meshes=(reduced, full))
 
 
-def in_time(read, write, kind="serial-explicit", extra=""):
+def in_time(read, write, kind="serial-explicit", extra="", basis=BASIS):
     tags = [
-        f"<mapping:{method} {way} {attributes}>{BASIS * method.startswith('rbf')}</mapping:{method}>"
+        f"<mapping:{method} {way} {attributes}>{basis * method.startswith('rbf')}</mapping:{method}>"
         for (method, _, attributes), way in (
             (read.partition(" "), 'direction="read" from="MA" constraint="consistent"'),
             (write.partition(" "), 'direction="write" to="MA" constraint="conservative"'),
@@ -100,6 +101,7 @@ SCENARIOS = {
     "gradient, relaxed": scenario("parallel-implicit", GRADIENTS, extra=RELAXED),
     "in time": in_time("nearest-neighbor", "nearest-neighbor", "serial-implicit", ITERATIONS),
     "in time by rbf": in_time("rbf-pum-direct", "rbf-pum-direct"),
+    "in time by splines": in_time("rbf-pum-direct", "rbf-pum-direct", basis=SPLINES),
     "coarse graining": in_time("nearest-neighbor", 'coarse-graining radius="0.6"'),
     "areas": scenario(
         a=action("divide-by-area", "read", "F") + action("multiply-by-area", "write", "U"), ends_only=True

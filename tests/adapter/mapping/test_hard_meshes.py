@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
+from scipy.special import xlogy
 
+from adapter.config.model import Mapping
 from adapter.mapping import RadialBasis, build_mapper
+from adapter.mapping.just_in_time import JustInTimeMapper
 
 BASES = [RadialBasis("thin-plate-splines"), RadialBasis("compact-polynomial-c6", support_radius=0.3)]
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
@@ -62,4 +66,21 @@ def test_a_global_mapping_that_amplifies_says_so(caplog):
         "rbf-global-direct", "consistent", source, source + np.array([0, 0, 0.02]), BASES[1]
     )
     assert mapper.report.amplification == np.abs(mapper.matrix).sum(axis=1).max() > 20
+    assert "amplifies its input" in caplog.text
+
+
+def test_thin_plate_splines_in_time_spread_loads_by_the_closed_form(caplog):
+    vertices, points = np.random.default_rng(3).random((2, 12, 3))[::-1]
+    loads, totals = np.sin(1 + 2 * points).sum(axis=1), np.zeros(12)
+    mapping = Mapping("rbf-pum-direct", "write", "conservative", "", "Mesh", BASES[0], False, 1)
+    JustInTimeMapper(mapping, vertices).add(points, loads, totals)
+
+    def splines(a):
+        return xlogy((r := cdist(a, vertices)) ** 2, r)
+
+    at_vertices, at_points = (np.column_stack([np.ones(12), a]) for a in (vertices, points))
+    radial = np.linalg.solve(splines(vertices), splines(points).T @ loads)
+    rest = np.linalg.pinv(at_vertices).T @ (at_points.T @ loads - at_vertices.T @ radial)
+    assert totals == pytest.approx(radial + rest, rel=1e-7)
+    assert totals @ at_vertices == pytest.approx(loads @ at_points)
     assert "amplifies its input" in caplog.text

@@ -136,6 +136,8 @@ create_from_conda_forge() {
 # create_with_wheel REASON
 create_with_wheel() {
   echo "DOLFINx comes from a third party's wheel and not from conda-forge, because $1." >&2
+  [ "$(uname -sm)" = "Linux x86_64" ] ||
+    fail "that wheel is for Linux on x86-64 only. Put micromamba, mamba or conda on PATH, and run this again."
   command -v "${CC:-cc}" >/dev/null ||
     fail "found no C compiler, which the solvers need at run time. Install one (sudo apt install gcc), or micromamba."
   local python

@@ -10,17 +10,23 @@ if [ -x "$here/../run" ]; then
   PATH=$here/../.venv/bin:$PATH
 fi
 
-declare -A shortened=()
+quick=false
 if [ "${1:-}" = --quick ]; then
   shift
-  shortened=(
-    [fitzhugh-nagumo]=spiral=false
-    [own-mesh]=time.end=10
-    [own-surface]=limb.cell_size=1
-    [shortening-contraction]=time.end=30
-    [twitch-and-tetanus]=time.end=400
-  )
+  quick=true
 fi
+
+shortening() {
+  $quick || return 0
+  case $1 in
+    fitzhugh-nagumo) echo --set=spiral=false ;;
+    own-mesh) echo --set=time.end=10 ;;
+    own-surface) echo --set=limb.cell_size=1 ;;
+    shortening-contraction) echo --set=time.end=30 ;;
+    twitch-and-tetanus) echo --set=time.end=400 ;;
+  esac
+}
+
 names=("$@")
 if [ $# -eq 0 ]; then
   for case in "$here"/*/case.toml; do names+=("$(basename "$(dirname "$case")")"); done
@@ -40,7 +46,7 @@ for name in "${names[@]}"; do
   SECONDS=0 verdict=passed command=record
   if compgen -G "$here/$name/*/run.sh" >/dev/null; then command=run; fi
   {
-    myocouple $command "$here/$name" --out "$out/$name" ${shortened[$name]:+--set "${shortened[$name]}"} &&
+    myocouple $command "$here/$name" --out "$out/$name" $(shortening "$name") &&
       python "$here/$name/check.py" "$out/$name"
   } >"$out/$name.log" 2>&1 || verdict=FAILED failed=1
   row "$name" $verdict $SECONDS "$(tail -n 1 "$out/$name.log")"

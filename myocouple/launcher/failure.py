@@ -28,7 +28,7 @@ _PATIENCE = 1.5
 def without_dolfinx(error: ImportError) -> str:
     return (
         f"The solvers need DOLFINx 0.11, which does not load: {error}.\n"
-        "Install this package with its extra [dolfinx], or DOLFINx from conda or Spack."
+        "Take it from conda-forge or Spack, or install this package with its extra [dolfinx]."
     )
 
 

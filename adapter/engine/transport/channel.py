@@ -18,6 +18,12 @@ from numpy.typing import NDArray
 LOOPBACK = "127.0.0.1"
 #: Libraries such as PETSc trap SIGPIPE, so a send to a dead peer must not raise that signal.
 NO_SIGNAL = getattr(socket, "MSG_NOSIGNAL", 0)
+#: The idle seconds (which macOS calls TCP_KEEPALIVE), the seconds between probes, and their number.
+_KEEPALIVE = [
+    getattr(socket, name)
+    for name in ("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL", "TCP_KEEPCNT")
+    if hasattr(socket, name)
+]
 _LENGTHS = struct.Struct("<QQ")
 _DTYPES = {"f": np.dtype(np.float64), "i": np.dtype(np.int64)}
 _WORD = 8
@@ -47,12 +53,8 @@ class Channel:
         if connection.getsockname()[0] != LOOPBACK:
             # A machine that vanishes closes nothing, so the system has to ask it.
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            for option, value in (
-                (socket.TCP_KEEPIDLE, 5),
-                (socket.TCP_KEEPINTVL, 5),
-                (socket.TCP_KEEPCNT, 5),
-            ):
-                connection.setsockopt(socket.IPPROTO_TCP, option, value)
+            for option in _KEEPALIVE:
+                connection.setsockopt(socket.IPPROTO_TCP, option, 5)
         self._socket = connection
         self.descriptor = connection.fileno()
         self.is_open = True

@@ -5,13 +5,14 @@ import hmac
 import secrets
 import select
 import socket
+import sys
 import time
 
 from adapter.engine.transport.channel import LOOPBACK
 
 SECRET_BYTES = 32
 _MAX_STRANGERS = 64
-_SIOCGIFADDR = 0x8915
+_SIOCGIFADDR = 0x8915 if sys.platform == "linux" else 0xC0206921  # macOS and the BSDs
 
 
 class Listener:
@@ -79,7 +80,7 @@ class Listener:
 
 
 def _address_of(interface: str) -> str:
-    """The IPv4 address of a network interface, from Linux itself and not from a name service."""
+    """The IPv4 address of a network interface, from the kernel and not from a name service."""
     names = [name for _, name in socket.if_nameindex()]
     if interface not in names:
         raise OSError(f'there is no network "{interface}", only {", ".join(names)}')

@@ -7,6 +7,7 @@ import platform
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -35,12 +36,14 @@ def load_library(source: str, flags: Sequence[str] = ()) -> ctypes.CDLL:
     """Load the library of the C `source`, compiled for this CPU with the extra `flags`. Not collective."""
     key = digest(source, *_COMMON_FLAGS, *flags, _compiler_identity(), _cpu_identity())
     path = cache_folder() / f"{key}.so"
-    if (
-        read_entry(path) is None
-    ):  # loading a truncated library kills the process; the loader skips the checksum
+    # Loading a truncated library kills the process. Its checksum lies apart, because macOS signs libraries.
+    checksum = path.with_suffix(".checksum")
+    if not path.is_file() or read_entry(checksum) != digest(path.read_bytes()).encode():
         with tempfile.TemporaryDirectory(prefix="build-", dir=path.parent) as folder:
             _compile(source, flags, Path(folder))
-            write_entry(path, Path(folder, "library.so").read_bytes())
+            library = Path(folder, "library.so")
+            write_entry(checksum, digest(library.read_bytes()).encode())
+            library.replace(path)
     try:
         return ctypes.CDLL(str(path))
     except OSError as error:
@@ -70,7 +73,15 @@ def compiler_output(source: str, flags: Sequence[str] = ()) -> str:
         return _compile(source, flags, Path(folder))
 
 
+def add_own_programs_to_path() -> None:
+    """A conda environment has its compiler beside Python, which may run without having been activated."""
+    own, folders = str(Path(sys.executable).parent), os.get_exec_path()
+    if own not in folders:
+        os.environ["PATH"] = os.pathsep.join([*folders, own])
+
+
 def find_compiler() -> list[str]:
+    add_own_programs_to_path()
     name = os.environ.get("CC", "").strip() or "cc"
     try:
         program, *options = shlex.split(name)

@@ -13,7 +13,7 @@ from typing import Any
 
 from participants.common.cache import cache_folder, digest, read_entry, write_entry
 from participants.common.errors import SimulationError
-from participants.common.numerics.compiled_kernels import find_compiler
+from participants.common.numerics.compiled_kernels import add_own_programs_to_path, find_compiler
 
 
 @cache
@@ -21,6 +21,7 @@ def guard_form_cache() -> None:
     """From now on this process compiles into myocouple's cache, under a lock that ends with its holder."""
     from ffcx.codegeneration import jit
 
+    add_own_programs_to_path()
     jit.compile_forms = _locked(jit.compile_forms)
     jit.compile_expressions = _locked(jit.compile_expressions)
     jit.get_cached_module = _checked(jit.get_cached_module)

@@ -83,7 +83,7 @@ def test_a_second_copy_is_refused_and_sigterm_leaves_a_run_to_resume(tmp_path, c
         wait_until((results / "restart/t=2/Muscle.json").exists)
         assert "another run is writing" in myocouple("electrophysiology", case, *long, check=False).stderr
         assert not (results / "restart/replaced").exists()
-        children = Path(f"/proc/{job.pid}/task/{job.pid}/children").read_text().split()
+        children = subprocess.run(["pgrep", "-P", str(job.pid)], capture_output=True).stdout.split()
         os.kill(int(children[0]) if command == "run" else job.pid, signal.SIGTERM)
         said = job.communicate(timeout=30)[1]
     finally:
@@ -95,6 +95,7 @@ def test_a_second_copy_is_refused_and_sigterm_leaves_a_run_to_resume(tmp_path, c
     assert read_csv(results / "emg.csv")[:, 0].tolist() == pytest.approx([n / 10 for n in range(1, 31)])
 
 
+@pytest.mark.skipif(not Path("/proc/self/io").exists(), reason="only Linux counts the bytes of a process")
 def test_the_bytes_written_grow_with_the_frames(tmp_path):
     (small_case(tmp_path) / "count.py").write_text(
         "import atexit, myocouple.cli\n"
@@ -126,6 +127,7 @@ def test_a_damaged_cache_is_rebuilt_and_a_missing_compiler_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["run", "electrophysiology"])
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no /dev/full")
 def test_a_full_disk_under_the_log(tmp_path, command):
     myocouple("run", small_case(tmp_path), *ALONE)
     (log := tmp_path / "results/logs/Muscle.log").unlink()

@@ -10,7 +10,7 @@ import pytest
 
 from participants.common.cache import cache_folder
 from participants.common.errors import SimulationError
-from participants.common.numerics.compiled_kernels import load_library
+from participants.common.numerics.compiled_kernels import find_compiler, load_library
 from tests.participants.electrophysiology.membrane.references import make_cells, run
 
 SOURCE = "int answer(void) { return 42; }"
@@ -51,10 +51,25 @@ def test_the_portable_build_gives_the_same_cell(tmp_path, monkeypatch):
     np.testing.assert_allclose(action_potential(), tuned, rtol=1e-7)
 
 
+def test_a_library_is_kept_as_the_linker_wrote_it(cache, tmp_path, monkeypatch):
+    """A signed one, as on Apple's processors, does not load otherwise."""
+    wrap_compiler(tmp_path, monkeypatch, f'cc "$@" && cp library.so "{tmp_path}"; exit')
+    load_library(SOURCE)
+    assert next(cache.glob("*.so")).read_bytes() == (tmp_path / "library.so").read_bytes()
+
+
+def test_a_compiler_beside_python_is_found(tmp_path, monkeypatch):
+    (tmp_path / "own-cc").symlink_to(shutil.which("cc"))
+    monkeypatch.setenv("CC", "own-cc")
+    monkeypatch.setenv("PATH", os.environ["PATH"])
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))
+    assert find_compiler() == [str(tmp_path / "own-cc")]
+
+
 def test_a_truncated_library_is_built_again(cache, tmp_path, monkeypatch):
     load_library(SOURCE)
     copy = shutil.copytree(cache, tmp_path / "copy")
-    (library,) = copy.iterdir()
+    (library,) = copy.glob("*.so")
     library.write_bytes(library.read_bytes()[:2000])
     monkeypatch.setenv("MYOCOUPLE_CACHE", str(copy))
     assert load_library(SOURCE).answer() == 42
@@ -76,7 +91,7 @@ def test_processes_may_build_the_same_model_at_once(cache, tmp_path):
     ]
     (output,) = {process.communicate(timeout=120)[0] for process in processes}
     assert output.startswith("True 3")
-    assert sorted(path.suffix for path in cache.iterdir()) == [".json", ".so"]
+    assert sorted(path.suffix for path in cache.iterdir()) == [".checksum", ".json", ".so"]
 
 
 @pytest.mark.parametrize(

@@ -188,7 +188,7 @@ class FibreStage:
                 traced.resampled(max(round(np.quantile(traced.lengths, 0.9) / spacing), 16) + 1),
                 traced.resampled(_POOL_LAYERS),
             )
-            pool = build_pool(lines, anatomy.section_of(traced), units)
+            pool = build_pool(lines, anatomy.section_of(name, traced, units), units)
         population = FibrePopulation(pool, lines, paths.arc_lengths[:, -1], settings.fibres, units.seed)
         return _Muscle(name, paths, lines, pool, population, waves_of(pool, settings))
 

@@ -51,8 +51,7 @@ def tissue_preview(anatomy: Anatomy | LimbAnatomy) -> dict[str, np.ndarray]:
 
 def _sections(limb: Limb) -> dict[str, np.ndarray]:
     """Triangles of the cuts along and across the limb through the electrodes' centre, and some fibres."""
-    centres, paths = limb.electrodes.centres, limb.fibres[limb.active]
-    site = centres[np.linalg.norm(centres - centres.mean(axis=0), axis=1).round(6).argmin()]
+    site, paths = limb.electrodes.central, limb.fibres[limb.active]
     heights = np.abs((paths.points - site) @ limb.axis)
     up = site - paths.points[heights <= np.quantile(heights, 0.05)].mean(axis=0) + 1e-6
     up -= (up @ limb.axis) * limb.axis

@@ -50,6 +50,10 @@ class LineMesh:
         """(2, lines) the nodes at the lines' start and end."""
         return self.nodes_of(np.arange(len(self.lines)))[:, [0, -1]].T
 
+    def uniform(self, stream: np.random.Generator) -> Floats:
+        """(lines,) a random number from 0 to 1 for each."""
+        return stream.random(len(self.lines))
+
     def nodes_of(self, lines: Indices) -> Indices:
         """(..., layers) the nodes of some lines."""
         return np.asarray(lines)[..., None] * self.layers + np.arange(self.layers)

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from adapter.arrays import Floats, Indices
 from adapter.mapping.search.box_tree import BoxTree
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
+from participants.common.anatomy.ties import TIE
 
 _INSIDE, _MOST_STEPS, _AT_ONCE = -1e-9, 60, 20_000
 
@@ -18,17 +19,19 @@ class SurfaceSearch:
         self._centres, self._boxes = KDTree(surface.centres), BoxTree(surface.points, surface.triangles)
 
     def nearest(self, points: Floats) -> tuple[Floats, Indices]:
-        """For (n, 3) points: the nearest points of the surface, and their triangles."""
+        """For (n, 3) points: the nearest points of the surface, and the first triangle that holds each."""
         corners = self.surface.points[self.surface.triangles]
-        found, triangles = np.empty((len(points), 3)), np.empty(len(points), np.int64)
+        found, triangles = np.empty((len(points), 3)), np.full(len(points), len(corners))
         for start in range(0, len(points), 1000):
             own = points[start : start + 1000]
             radii = np.linalg.norm(_on_triangles(corners[self._centres.query(own)[1]], own) - own, axis=1)
-            point, triangle, _ = self._boxes.near(own, radii * (1 + 1e-9) + 1e-12)
+            point, triangle, _ = self._boxes.near(own, radii + TIE)
             on = _on_triangles(corners[triangle], own[point])
             order = np.lexsort((np.linalg.norm(on - own[point], axis=1), point))
-            best = order[np.unique(point[order], return_index=True)[1]]
-            found[start : start + 1000], triangles[start : start + 1000] = on[best], triangle[best]
+            best = on[order[np.unique(point[order], return_index=True)[1]]]
+            holds = np.linalg.norm(on - best[point], axis=1) < TIE
+            found[start : start + 1000] = best
+            np.minimum.at(triangles, start + point[holds], triangle[holds])
         return found, triangles
 
     def distance(self, points: Floats) -> Floats:

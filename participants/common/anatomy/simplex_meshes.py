@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
 from adapter.arrays import Floats, Indices
+from participants.common.anatomy.ties import rising
 
 _FACES = {
     5: [[0, 1, 2, 3], [0, 1, 4], [1, 3, 4], [3, 2, 4], [2, 0, 4]],
@@ -166,7 +167,7 @@ class TetrahedralMesh:
         edges = []
         for count, triangles in _CUTS.items():
             cells = self.cells[counts == count]
-            cells = np.take_along_axis(cells, np.argsort(values[cells], axis=1), axis=1)
+            cells = np.take_along_axis(cells, rising(values[cells] - below[cells]), axis=1)
             edges.append(cells[:, triangles].reshape(-1, 2))
         pairs = np.concatenate(edges)
         _, first, numbers = np.unique(row_numbers(pairs), return_index=True, return_inverse=True)

@@ -69,9 +69,7 @@ def build_pool(muscle: LineMesh, section: MidSection, settings: UnitSettings) ->
     am = 2e4 / (40 + 15 * rank) if settings.am is None else _each(settings.am, count)
     if settings.diameter is not None:
         am = 4e4 / np.linspace(settings.diameter[0], settings.diameter[1], count)
-    scatter = [
-        random_stream(settings.seed, _JUNCTIONS, k).uniform(-1, 1, len(muscle.lines)) for k in range(count)
-    ]
+    scatter = [2 * muscle.uniform(random_stream(settings.seed, _JUNCTIONS, k)) - 1 for k in range(count)]
     junctions = _each(settings.junction, count)[:, None] + settings.junction_scatter * np.array(scatter)
     junctions += settings.junction_shift * random_stream(settings.seed, _SHIFTS).uniform(-1, 1, (count, 1))
     return Pool(

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from adapter.arrays import Floats, Indices
+from participants.common.anatomy.draws import labelled_uniform
+from participants.common.anatomy.fibre_bundle import FibreBundle
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.settings.sections.recording import FibreSettings
 from participants.electrophysiology.motor_units.pool import FIBRES, Pool, random_stream
@@ -54,27 +57,26 @@ class FibrePopulation:
         self.diameters = 4 / pool.am
         counts = self.areas.sum(axis=1) / (np.pi * self.diameters**2 / 4)
         self._counts = np.maximum(counts * (settings.count or counts.sum()) / counts.sum(), 1)
-        self._is_grid = len(lines.quads) > 0
+        self._labels = lines.labels if isinstance(lines, FibreBundle) else None
 
     def of_unit(self, unit: int) -> Fibres:
         settings, stream, areas = self._settings, random_stream(self._seed, FIBRES, unit), self.areas[unit]
-        if self._is_grid:  # each of its few lines keeps exactly its share
+        if self._labels is None:  # each of a grid's few lines keeps exactly its share
             counts = np.where(
                 areas > 0, np.maximum(np.rint(self._counts[unit] * areas / areas.sum()), 1), 0
             ).astype(int)
             paths = np.repeat(np.arange(len(areas)), counts)
             shares = areas[paths] / counts[paths]
+            normal, uniform = stream.normal(size=(2, len(paths))), stream.random((2, len(paths)))
         else:
             count = round(self._counts[unit])
-            paths = np.searchsorted(
-                areas.cumsum(), (np.arange(count) + stream.uniform(1e-9, 1 - 1e-9)) / count * areas.sum()
-            )
+            paths, turns = _apportioned(count, areas, labelled_uniform(stream, self._labels))
             shares = np.full(count, areas.sum() / count)
-        sizes, shifts = stream.normal(size=(2, len(paths))).clip(-_WIDEST_DEVIATE, _WIDEST_DEVIATE)
+            own = labelled_uniform(stream, self._labels[paths], turns, np.arange(4)[:, None])
+            normal, uniform = ndtri(own[:2]), own[2:]
+        sizes, shifts = normal.clip(-_WIDEST_DEVIATE, _WIDEST_DEVIATE)
         sizes, lengths = 1 + settings.diameter_scatter * sizes, self._lengths[paths]
-        starts, short = stream.random((2, len(paths))) * np.minimum(
-            settings.end_spread, _MOST_SHORTFALL * lengths
-        )
+        starts, short = uniform * np.minimum(settings.end_spread, _MOST_SHORTFALL * lengths)
         junctions = (self._junctions[unit, paths] + settings.junction_spread * shifts).clip(
             starts, lengths - short
         )
@@ -86,3 +88,18 @@ class FibrePopulation:
             self.diameters[unit] * sizes,
             shares * sizes**2 / np.mean(sizes**2),
         )
+
+
+def _apportioned(count: int, areas: Floats, offsets: Floats) -> tuple[Indices, Indices]:
+    """The ascending paths of `count` fibres, and each fibre's turn on its path.
+
+    A path's k-th fibre has the rank (k + offset) / area, and the lowest are taken. A path thus gets its
+    share on average, and a change of one area moves only the fibres that it gains or loses.
+    """
+    rate = count / areas.sum()
+    while (offered := np.ceil(rate * areas - offsets).astype(int)).sum() < count:
+        rate *= 1.5
+    paths = np.repeat(np.arange(len(areas)), offered)
+    turns = np.arange(len(paths)) - (offered.cumsum() - offered)[paths]
+    taken = np.sort(np.argsort((turns + offsets[paths]) / areas[paths])[:count])
+    return paths[taken], turns[taken]

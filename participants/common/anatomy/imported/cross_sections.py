@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, row_numbers
+from participants.common.anatomy.ties import least, rising
 
 _SHARP = np.radians(55)
 _REACH = 0.03
@@ -49,7 +50,7 @@ class CrossSection:
         first, second = here - before, after - here
         turns = np.arctan2(np.cross(first, second) @ self.normal, (first * second).sum(axis=1))
         found: list[float] = []
-        for place in self._places[np.argsort(-turns)[: np.count_nonzero(turns > _SHARP)]]:
+        for place in self._places[rising(-turns)[: np.count_nonzero(turns > _SHARP)]]:
             if all(abs(offset(place, other)) > _REACH for other in found):
                 found.append(place)
         return np.sort(found)
@@ -59,8 +60,9 @@ class CrossSection:
         best = 0.0
         for span in (0.5, 0.02, 0.001):
             shifts = best + np.linspace(-span, span, 81)
-            best = shifts[((self.rim(places + shifts[:, None]) - points) ** 2).sum(axis=(1, 2)).argmin()]
-        return float(best)
+            misfits = ((self.rim(places + shifts[:, None]) - points) ** 2).sum(axis=(1, 2))
+            best = float(shifts[least(misfits, 1e-8 * misfits.min())])
+        return best
 
     def grid(self, marks: Floats, count: int) -> Floats:
         """(v, u, 3) evenly spaced points: a Coons patch of the rim, bent to follow a one-to-one map."""

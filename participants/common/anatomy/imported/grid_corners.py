@@ -7,12 +7,15 @@ from participants.common.anatomy.imported.cross_sections import CrossSection, al
 from participants.common.anatomy.imported.fibre_field import FibreDirections
 from participants.common.anatomy.imported.layers import TissueLayer
 from participants.common.anatomy.line_mesh import grid_quality
+from participants.common.anatomy.ties import TIE, least
 from participants.common.errors import ShapeError
 
 _SIDES = {1: ["y+"], 2: ["x+", "y+"], 3: ["x+", "y+", "x-"], 4: ["x+", "y+", "x-", "y-"]}
 _FIRST_MARK = {1: 2, 2: 1, 3: 1, 4: 1}
 """By the number of covered sides: their names, anticlockwise, and the mark at which they begin."""
 _PLACES = (np.arange(1024) + 0.5) / 1024
+_TIE = 1e-8
+"""Of the cosines at those places, which differ by less than the usual tie."""
 
 type Choice = tuple[Floats, list[str]]
 """The marks, and the sides that the fat covers."""
@@ -33,7 +36,7 @@ def choices_of_marks(section: CrossSection, fat: TissueLayer | None) -> list[Cho
 
     def quality(choice: Choice) -> float:
         grid = section.grid(choice[0], 9)
-        return grid_quality(np.stack([grid, grid + section.normal], axis=2))
+        return round(grid_quality(np.stack([grid, grid + section.normal], axis=2)) / TIE)
 
     return [choices[0], *sorted(choices[1:], key=quality, reverse=True)]
 
@@ -41,12 +44,12 @@ def choices_of_marks(section: CrossSection, fat: TissueLayer | None) -> list[Cho
 def _on_corners(section: CrossSection, corners: Floats, up: Floats, covered: np.ndarray | None) -> Choice:
     arcs, parts = np.diff(corners, append=corners[0] + 1), np.ones(len(corners), int)
     while parts.sum() < 4:
-        parts[(arcs / parts).argmax()] += 1
+        parts[least(-arcs / parts)] += 1
     steps = np.repeat(arcs / parts, parts)
     marks = corners[0] + steps.cumsum() - steps
     sides = along_rim(marks, np.arange(4)[:, None] + np.linspace(0.05, 0.95, 19))
     if covered is None:
-        first, count = int((section.rim(sides).mean(axis=1) @ up).argmax()), 1
+        first, count = int(least(-section.rim(sides).mean(axis=1) @ up)), 1
     else:
         shares = covered[(sides % 1 * len(covered)).astype(int)].mean(axis=1)
         first, count = _longest_run(shares >= min(0.5, shares.max()))
@@ -61,7 +64,7 @@ def _on_round_rim(section: CrossSection, up: Floats, covered: np.ndarray | None)
         spread = np.interp(np.arange(4) - _FIRST_MARK[count], [count - 4, 0, count], [length - 1, 0, length])
         return [(begin + spread, _SIDES[count])]
     spokes = section.rim(_PLACES) - section.centre
-    marks = _PLACES[(spokes @ up / np.linalg.norm(spokes, axis=1)).argmax()] + np.arange(-2, 2) / 4
+    marks = _PLACES[least(-spokes @ up / np.linalg.norm(spokes, axis=1), _TIE)] + np.arange(-2, 2) / 4
     turns = (0, 2), (-1 / 8, 1), (-1 / 16, 2), (1 / 16, 2)
     return [(marks + turn, _SIDES[count if covered is None else 4]) for turn, count in turns]
 

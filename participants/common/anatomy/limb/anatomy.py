@@ -16,8 +16,10 @@ from participants.common.anatomy.limb.lagrange import LagrangeSpace
 from participants.common.anatomy.limb.model import Limb
 from participants.common.anatomy.limb.tissues import conductivities
 from participants.common.anatomy.search import SurfaceSearch
+from participants.common.anatomy.ties import TIE, principal_axes
 from participants.common.errors import SettingError
 from participants.common.settings.sections.limb import LimbSettings
+from participants.common.settings.sections.motor_units import UnitSettings
 from participants.common.settings.sections.muscle_case import Settings
 from participants.common.settings.sections.output import ElectrodeSettings
 
@@ -48,7 +50,7 @@ class LimbAnatomy:
         """The cables of `run`: as many nodes as a grid of `muscle.cells_across` has, however short the
         fibres."""
         paths, settings = self.limb.fibres[self.limb.active], self._settings.muscle
-        length = np.ptp(paths.points @ np.linalg.eigh(np.cov(paths.points.T))[1][:, -1])
+        length = np.ptp(paths.points @ principal_axes(paths.points)[2])
         lines = paths.thinned(
             round(np.prod(np.add(settings.cells_across, 1)) * max(length / paths.lengths.mean(), 1))
         )
@@ -57,7 +59,8 @@ class LimbAnatomy:
     @cached_property
     def mid_section(self) -> MidSection:
         """Of the cables. Its fractions mean the same places as among all fibre paths."""
-        own, whole = (self.section_of(paths) for paths in (self.muscle, self.limb.fibres[self.limb.active]))
+        name, units = self.limb.active, self._settings.units
+        own, whole = (self.section_of(name, paths, units) for paths in (self.muscle, self.limb.fibres[name]))
         return replace(own, place=whole.place, area=whole.area)
 
     @cached_property
@@ -73,11 +76,9 @@ class LimbAnatomy:
             mesh.neighbours[active][mesh.part(active).neighbours < 0] >= 0
         ]
 
-    def section_of(self, paths: FibreBundle) -> MidSection:
-        centres = self.limb.electrodes.centres
-        return paths.mid_section(
-            centres[np.linalg.norm(centres - centres.mean(axis=0), axis=1).round(6).argmin()]
-        )
+    def section_of(self, name: str, paths: FibreBundle, units: UnitSettings) -> MidSection:
+        """Territories that the user places are meant as seen from the electrodes."""
+        return paths.mid_section(self.limb.sites[name] if units.centres is None else self.limb.site)
 
     def weights_at(self, points: Floats) -> sparse.csr_array:
         """(points, nodes) The row of a point outside the limb is empty."""
@@ -135,5 +136,5 @@ class LimbAnatomy:
         chosen = limb.is_skin
         if given != "skin":
             heights = (limb.mesh.surface.centres @ limb.axis) * (1 if given == "end" else -1)
-            chosen = chosen & (heights >= heights[chosen].max() - _STRAP * np.ptp(heights))
+            chosen = chosen & (heights >= heights[chosen].max() - _STRAP * np.ptp(heights) - TIE)
         return self.space.surface_mean(chosen)

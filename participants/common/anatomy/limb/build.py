@@ -1,6 +1,7 @@
 """Builds a limb from its settings, or takes it from the cache.
 
-A coarse mesh gives the fibres and the electrodes' places. The final one is refined around these.
+The fibres are traced on an even mesh, so that they depend neither on the electrodes nor on `cell_size`. The
+mesh of the potential is refined around the electrodes.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,9 @@ from participants.common.errors import SettingError
 from participants.common.settings.sections.limb import LimbSettings
 from participants.common.settings.sections.output import ElectrodeSettings
 
-_PATHS, _FIRST_PATHS = 3000, 300
+_PATHS = 3000
+_TRACED_SIZE, _TRACED_SHARE = 2.0, 0.14
+"""The longest edge of the even mesh, in cm; and in a small limb, as a share of its mean extent."""
 _NEAR, _GROWTH, _IN_MUSCLE, _LARGEST = 1.0, 0.5, 4, 14
 """Cells keep their size up to 1 cm from the electrodes, and then gain half of it for each cm. They stay below
 4 times that size in an active muscle, and 14 times elsewhere. These were tuned on the layered cylinder."""
@@ -49,7 +52,7 @@ def build_limb(settings: LimbSettings, electrodes: ElectrodeSettings, further: S
 def graded_size(cell_size: float, electrodes: Floats, fibres: Sequence[FibreBundle]) -> Size:
     near, in_muscle = (
         KDTree(electrodes),
-        KDTree(np.vstack([bundle.lines[:300, ::2].reshape(-1, 3) for bundle in fibres])),
+        KDTree(np.vstack([bundle.lines[::10, ::2].reshape(-1, 3) for bundle in fibres])),
     )
 
     def size(points: Floats) -> Floats:
@@ -62,35 +65,34 @@ def graded_size(cell_size: float, electrodes: Floats, fibres: Sequence[FibreBund
 
 
 def _build(settings: LimbSettings, electrodes: ElectrodeSettings, further: Sequence[str]) -> Limb:
-    source = open_source(settings, _LARGEST * settings.cell_size / 1.75)
+    source = open_source(settings)
     check_names(source.names, settings)
     active = list(dict.fromkeys([active_muscle(source.names, settings), *further]))
-    mesh, tissues, _ = _meshed(source, lambda points: np.full(len(points), 3.0), active)
-    muscles = [MuscleFibres(name, mesh, tissues, source, settings) for name in active]
-    bundles = [muscle.bundle(_FIRST_PATHS)[0] for muscle in muscles]
-    first = _skin(mesh, tissues, source, settings, muscles[0], bundles[0]).electrodes(electrodes)
-    mesh, tissues, warnings = _meshed(
-        source, graded_size(settings.cell_size, first.centres, bundles), source.names
-    )
-    directions, notes, fibres, reached = np.zeros((len(tissues), 3)), list(source.notes), {}, {}
-    for name in [
-        *active,
-        *(name for name in source.names if kind_of(name, settings) == "muscle" and name not in active),
-    ]:
-        muscle = MuscleFibres(name, mesh, tissues, source, settings)
-        directions[tissues == source.names.index(name)] = muscle.axis
-        directions[muscle.cells] = muscle.directions
-        if name in active:
-            fibres[name], reached[name] = muscle.bundle(_PATHS)
-            notes += muscle.notes() if settings.source != "shape" else []
-            warnings += muscle.warnings()
-            if reached[name] < 0.9:
-                warnings.append(
-                    f"Only {reached[name]:.0%} of the fibres of {name} reach both ends. Check its origin and "
-                    "insertion."
-                )
-        if name == active[0]:
-            placed = _skin(mesh, tissues, source, settings, muscle, fibres[name]).electrodes(electrodes)
+    even = min(_TRACED_SIZE, _TRACED_SHARE * source.extent.prod() ** (1 / 3))
+    mesh, tissues, _ = _meshed(source, lambda points: np.full(len(points), even), 2 * even, active)
+    notes, warnings, fibres, reached, sites = list(source.notes), list(source.warnings), {}, {}, {}
+    muscles = {name: MuscleFibres(name, mesh, tissues, source, settings) for name in active}
+    for name, muscle in muscles.items():
+        fibres[name], reached[name] = muscle.bundle(_PATHS)
+        sites[name] = _skin(mesh, tissues, source, settings, muscle, fibres[name]).site(ElectrodeSettings())
+        notes += muscle.notes() if settings.source != "shape" else []
+        warnings += muscle.warnings()
+        if reached[name] < 0.9:
+            warnings.append(
+                f"Only {reached[name]:.0%} of the fibres of {name} reach both ends. Check its origin and "
+                "insertion."
+            )
+    under = muscles[active[0]], fibres[active[0]]
+    skin = _skin(mesh, tissues, source, settings, *under)
+    first = skin.electrodes(electrodes)
+    size = graded_size(settings.cell_size, first.centres, list(fibres.values()))
+    mesh, tissues, apart = _meshed(source, size, _LARGEST * settings.cell_size / 1.75, source.names)
+    directions = np.zeros((len(tissues), 3))
+    for number, name in enumerate(source.names):
+        if name in active or kind_of(name, settings) == "muscle":
+            muscle = MuscleFibres(name, mesh, tissues, source, settings)
+            directions[tissues == number] = muscle.axis
+            directions[muscle.cells] = muscle.directions
     return Limb(
         mesh,
         tissues,
@@ -98,16 +100,20 @@ def _build(settings: LimbSettings, electrodes: ElectrodeSettings, further: Seque
         directions,
         fibres,
         reached,
-        placed,
+        sites,
+        _skin(mesh, tissues, source, settings, *under).electrodes(electrodes),
+        first.central if electrodes.positions else skin.site(electrodes),
         source.axis,
         notes,
-        source.warnings + warnings,
+        warnings + apart,
     )
 
 
-def _meshed(source: Source, size: Size, needed: Sequence[str]) -> tuple[TetrahedralMesh, Indices, list[str]]:
+def _meshed(
+    source: Source, size: Size, lattice: float, needed: Sequence[str]
+) -> tuple[TetrahedralMesh, Indices, list[str]]:
     """One piece, the tissue of each of its cells, and warnings."""
-    mesh, tissues = source.mesh(size)
+    mesh, tissues = source.mesh(size, lattice)
     kept = largest_piece(mesh, np.ones(len(tissues), bool)) if len(tissues) else np.zeros(0, bool)
     for name in needed:
         if source.names.index(name) not in tissues[kept]:

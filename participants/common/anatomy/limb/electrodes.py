@@ -11,6 +11,7 @@ from participants.common.anatomy.fibre_bundle import FibreBundle
 from participants.common.anatomy.limb.model import Electrodes
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh
+from participants.common.anatomy.ties import TIE, least, principal_axes, steps_over
 from participants.common.errors import SettingError
 from participants.common.settings.sections.output import ElectrodeSettings
 
@@ -44,9 +45,9 @@ class Skin:
             search = SurfaceSearch(self._covered)
             self._points = min(
                 fibres.lines[:, [0, -1]].swapaxes(0, 1),
-                key=lambda ends: np.median(search.distance(ends[:300])) - 0.05 * ends.mean(axis=0) @ facing,
+                key=lambda ends: np.median(search.distance(ends[::10])) - 0.05 * ends.mean(axis=0) @ facing,
             )
-            longest, self._weights = np.linalg.eigh(np.cov(self._points.T))[1][:, -1], fibres.areas
+            longest, self._weights = principal_axes(self._points)[2], fibres.areas
             axis = longest * np.sign(longest @ axis) if abs(longest @ axis) > 0.7 else axis
         self._axis, self._up = axis, _unit(facing - (facing @ axis) * axis)
 
@@ -61,7 +62,7 @@ class Skin:
             return Electrodes(names, centres, centres[:, None], np.ones(1))
         offsets, weights = disc_rule(settings.diameter / 2, 3, 8)
         normals = self._normals(centres)
-        first = _unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+        first = _unit(np.cross(normals, np.eye(3)[least(np.abs(normals))]))
         flat = centres[:, None] + offsets @ np.stack([first, np.cross(normals, first)], axis=1)
         return Electrodes(names, centres, self.nearest(flat.reshape(-1, 3)).reshape(flat.shape), weights)
 
@@ -81,13 +82,13 @@ class Skin:
             given[1] or min(USUAL_SPACING, width / settings.columns),
         ]
 
-    def _site(self, settings: ElectrodeSettings) -> Floats:
+    def site(self, settings: ElectrodeSettings) -> Floats:
         """The centre of a grid."""
         if settings.position is not None:
             return on_skin(self._search, settings.position, "electrodes.position")
         heights = self._points @ self._axis
         level = heights.min() + settings.centre[0] * np.ptp(heights)
-        near = np.abs(heights - level) <= np.quantile(np.abs(heights - level), 0.04)
+        near = np.abs(heights - level) <= np.quantile(np.abs(heights - level), 0.04) + TIE
         centre = np.average(
             self._points[near],
             axis=0,
@@ -97,7 +98,7 @@ class Skin:
         outline = self._outline(self._covered, centre)
         radii = np.linalg.norm(outline - centre, axis=1)
         # The skin that is nearest to the muscle's middle; the preferred side if that is nearly as near.
-        nearest = len(radii) // 2 if radii[len(radii) // 2] < 1.1 * radii.min() else int(radii.argmin())
+        nearest = len(radii) // 2 if radii[len(radii) // 2] < 1.1 * radii.min() else int(least(radii))
         return self._around(outline, nearest, np.array([settings.centre[1] - 0.5]))[0]
 
     def _outline(self, surface: SurfaceMesh, centre: Floats) -> Floats:
@@ -132,7 +133,7 @@ class Skin:
         return self.nearest(np.column_stack([np.interp(wanted, arcs, x) for x in outline.T]))
 
     def _rings(self, settings: ElectrodeSettings) -> Floats:
-        site, surface, rings = self._site(settings), self._search.surface, []
+        site, surface, rings = self.site(settings), self._search.surface, []
         middle = self._outline(
             surface,
             self._points.mean(axis=0) + ((site - self._points.mean(axis=0)) @ self._axis) * self._axis,
@@ -144,7 +145,7 @@ class Skin:
         return np.array(rings)
 
     def _grid(self, settings: ElectrodeSettings) -> Floats:
-        site, (along, across) = self._site(settings)[None], self._spacings(settings)
+        site, (along, across) = self.site(settings)[None], self._spacings(settings)
         normal, points = self._normals(site)[0], self._fibres.points
         under = np.argsort(np.linalg.norm(points - site, axis=1))[: max(len(points) // 50, 1)]
         heading = self._fibres.tangents.reshape(-1, 3)[under].mean(axis=0)
@@ -167,7 +168,7 @@ class Skin:
             points, ahead, done = starts, sign * headings, 0.0
             normals = self._normals(points)
             for index in np.flatnonzero(sign * distances >= 0)[::sign]:
-                count = int(np.ceil((abs(distances[index]) - done) / _STEP))
+                count = int(steps_over(abs(distances[index]) - done, _STEP))
                 for step in [(abs(distances[index]) - done) / max(count, 1)] * count:
                     later, triangles = self._search.nearest(points + step * ahead)
                     if (stuck := np.linalg.norm(later - points, axis=1) < 0.4 * step).any():

@@ -12,6 +12,7 @@ import numpy as np
 
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
+from participants.common.anatomy.ties import TIE, least, rising, steps_over
 from participants.common.errors import SettingError
 
 type LevelSet = Callable[[Floats], Floats]
@@ -58,7 +59,7 @@ def refined(mesh: TetrahedralMesh, size: Size) -> tuple[TetrahedralMesh, Indices
     while True:
         edges, of_cell = _edges(cells)
         lengths = np.linalg.norm(points[edges[:, 1]] - points[edges[:, 0]], axis=1)
-        if not (marked := lengths > size(points[edges].mean(axis=1))).any():
+        if not (marked := lengths > size(points[edges].mean(axis=1)) + TIE).any():
             return TetrahedralMesh(points, cells), origins
         points, cells, parents = _bisect(points, cells, edges, of_cell, lengths, marked)
         origins = origins[parents]
@@ -67,10 +68,10 @@ def refined(mesh: TetrahedralMesh, size: Size) -> tuple[TetrahedralMesh, Indices
 def _lattice(box: Floats, largest: float) -> tuple[Floats, Indices]:
     """Boxes of six tetrahedra, each the mirror image of its neighbours, so that bisection keeps their
     shapes."""
-    counts = np.maximum(np.ceil((box[1] - box[0]) / largest), 1).astype(int)
+    counts = np.maximum(steps_over(box[1] - box[0], largest), 1)
     _require_room(6 * counts.prod())
-    places = np.indices(counts + 1).reshape(3, -1).T
-    lowest = np.indices(counts).reshape(3, -1).T
+    places = np.indices(tuple(counts + 1)).reshape(3, -1).T
+    lowest = np.indices(tuple(counts)).reshape(3, -1).T
     paths = np.array(
         [np.vstack([[0, 0, 0], np.eye(3, dtype=int)[list(p)].cumsum(axis=0)]) for p in permutations(range(3))]
     )
@@ -88,7 +89,8 @@ def _adapted(points: Floats, cells: Indices, solids: Sequence[Solid], size: Size
             [values, np.column_stack([surface(points[len(values) :]) for surface in surfaces])]
         )
         edges, of_cell = _edges(cells)
-        lengths = np.linalg.norm(points[edges[:, 1]] - points[edges[:, 0]], axis=1)
+        # Shortened, so that an edge of exactly a round size passes each test below.
+        lengths = np.linalg.norm(points[edges[:, 1]] - points[edges[:, 0]], axis=1) - TIE
         by_solid = np.column_stack([values[:, part].max(axis=1) for part in parts])
         is_near = by_solid.min(axis=1)[cells].min(axis=1) < 0.6 * lengths[of_cell].max(axis=1)
         cells, of_cell = cells[is_near], of_cell[is_near]
@@ -124,7 +126,7 @@ def _bisect(
 ) -> tuple[Floats, Indices, Indices]:
     """Halve the marked edges. A cell that has one loses its longest edge first, which keeps it well
     shaped."""
-    order = np.argsort(-lengths.round(9), kind="stable")
+    order = rising(-lengths)
     longest = order[np.argsort(order)[of_cell].min(axis=1)]
     while (missing := marked[of_cell].any(axis=1) & ~marked[longest]).any():
         marked[longest[missing]] = True
@@ -191,7 +193,7 @@ class _Cutter:
     def _cut(self, surface: LevelSet, within: np.ndarray) -> np.ndarray:
         """Cut some cells, and return those of them that are inside."""
         values = surface(self.points)
-        values[np.abs(values) < np.where(self._is_fixed | (self._on_box > 0), _COINCIDES, 1e-9)] = 0
+        values[np.abs(values) < np.where(self._is_fixed | (self._on_box > 0), _COINCIDES, 0) + TIE] = 0
         signs = values[self.cells]
         edges = _edges(self.cells[within & (signs.min(axis=1) < 0) & (signs.max(axis=1) > 0)])[0]
         edges = edges[values[edges].prod(axis=1) < 0]
@@ -200,7 +202,7 @@ class _Cutter:
         crossed = values[edges].prod(axis=1) < 0
         edges, shares = edges[crossed], shares[crossed].clip(0.01, 0.99)
         sides = self.points[edges[:, 1]] - self.points[edges[:, 0]]
-        order = np.argsort(-np.linalg.norm(sides, axis=1).round(9), kind="stable")
+        order = rising(-np.linalg.norm(sides, axis=1))
         self.cells, parents = _split(self.cells, edges[order], len(self.points))
         self.points = np.vstack([self.points, (self.points[edges[:, 0]] + shares[:, None] * sides)[order]])
         self._on_box = np.append(self._on_box, np.bitwise_and(*self._on_box[edges[order].T]))
@@ -210,7 +212,7 @@ class _Cutter:
         self._is_fixed = np.append(self._is_fixed, self._is_fixed[edges[order]].all(axis=1))
         sums = values[self.cells].sum(axis=1)
         sums[sums == 0] = surface(self.points[self.cells[sums == 0]].mean(axis=1))
-        inside = within & (sums < 0)
+        inside = within & (sums < -TIE / 10)
         faces = self.cells[inside][:, _FACES].reshape(-1, 3)
         self._centre_faces(surface, faces[~values[faces].any(axis=1)])
         self._is_fixed[self.cells[within][values[self.cells[within]] == 0]] = True
@@ -250,8 +252,12 @@ class _Cutter:
         """Each goes along an edge to the surface."""
         nodes, others, ways = edges.T.ravel(), edges[:, ::-1].T.ravel(), np.append(shares, 1 - shares)
         shifts = ways[:, None] * (self.points[others] - self.points[nodes])
-        may = (ways < _MOVES) & ~self._is_fixed[nodes] & (self._on_box[nodes] & ~self._on_box[others] == 0)
-        order = np.flatnonzero(may)[np.argsort(np.linalg.norm(shifts[may], axis=1).round(9), kind="stable")]
+        may = (
+            (ways < _MOVES - TIE)
+            & ~self._is_fixed[nodes]
+            & (self._on_box[nodes] & ~self._on_box[others] == 0)
+        )
+        order = np.flatnonzero(may)[rising(np.linalg.norm(shifts[may], axis=1))]
         chosen = order[np.unique(nodes[order], return_index=True)[1]]
         moves = np.zeros_like(self.points)
         moves[nodes[chosen]] = shifts[chosen]
@@ -266,8 +272,9 @@ class _Cutter:
             return np.vecdot(np.cross(a, b), c)
 
         before = volumes(self.points)
-        while (flat := volumes(self.points + moves) / before < 0.2).any():
+        while (flat := volumes(self.points + moves) / before < 0.2 - TIE).any():
             lengths = np.linalg.norm(moves[cells[flat]], axis=2)
-            moves[cells[flat][np.arange(len(lengths)), lengths.argmax(axis=1)]] = 0
+            farthest = least(np.where(lengths > 0, -lengths, 1))
+            moves[cells[flat][np.arange(len(lengths)), farthest]] = 0
         self.points += moves
         return moves.any(axis=1)

@@ -9,6 +9,7 @@ from adapter.arrays import Floats, Indices, State
 from participants.common.anatomy.fibre_bundle import FibreBundle
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
+from participants.common.anatomy.ties import least
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,11 @@ class Electrodes:
     points: Floats
     weights: Floats
     """(n,) of the points of any electrode."""
+
+    @property
+    def central(self) -> Floats:
+        """The centre that is nearest to the middle of all."""
+        return self.centres[least(np.linalg.norm(self.centres - self.centres.mean(axis=0), axis=1))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +42,11 @@ class Limb:
     """Of the muscles that have motor units. The first is the active one of `run`."""
     reached: dict[str, float]
     """For each of these, the share of the seeded paths that reached both ends."""
+    sites: dict[str, Floats]
+    """For each of these, the point of the skin that is nearest to its middle."""
     electrodes: Electrodes
+    site: Floats
+    """The point of the skin at the electrodes' centre."""
     axis: Floats
     notes: list[str]
     """What was repaired, grown or found from the shape."""
@@ -92,7 +102,7 @@ class Limb:
 
     def state(self) -> State:
         plain = {key: getattr(self, key) for key in _PLAIN}
-        fibres = [[name, bundle.lines, bundle.areas * bundle.lengths] for name, bundle in self.fibres.items()]
+        fibres = [[name, own.lines, own.areas * own.lengths, own.labels] for name, own in self.fibres.items()]
         electrodes = vars(self.electrodes) | {"names": self.electrodes.names.tolist()}
         return plain | {
             "points": self.mesh.points,
@@ -105,13 +115,13 @@ class Limb:
     def from_state(cls, state: State) -> "Limb":
         return cls(
             mesh=TetrahedralMesh(state["points"], state["cells"]),
-            fibres={name: FibreBundle.of(lines, volumes) for name, lines, volumes in state["fibres"]},
+            fibres={name: FibreBundle.of(*arrays) for name, *arrays in state["fibres"]},
             electrodes=Electrodes(**state["electrodes"] | {"names": np.array(state["electrodes"]["names"])}),
             **{key: state[key] for key in _PLAIN},
         )
 
 
-_PLAIN = ("tissues", "names", "directions", "reached", "axis", "notes", "warnings")
+_PLAIN = ("tissues", "names", "directions", "reached", "sites", "site", "axis", "notes", "warnings")
 
 
 def largest_piece(mesh: TetrahedralMesh, cells: np.ndarray) -> np.ndarray:

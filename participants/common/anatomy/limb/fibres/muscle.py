@@ -18,6 +18,7 @@ from participants.common.anatomy.limb.sources.source import Source
 from participants.common.anatomy.limb.sources.surfaces import read_surface
 from participants.common.anatomy.search import CellSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
+from participants.common.anatomy.ties import principal_axes
 from participants.common.errors import SettingError
 from participants.common.settings.sections.limb import LimbMuscle, LimbSettings, Near
 from participants.common.settings.sections.tissue import as_list
@@ -47,8 +48,7 @@ class MuscleFibres:
             self.axis = source.axis
         else:
             corners, weights = muscle.points[muscle.cells].reshape(-1, 3), np.repeat(muscle.sizes, 4)
-            self.axis = np.linalg.eigh(np.cov(corners.T, aweights=weights, ddof=0))[1][:, -1]
-            self.axis *= np.sign(self.axis[np.abs(self.axis).argmax()])
+            self.axis = principal_axes(corners, weights)[2]
 
     @cached_property
     def directions(self) -> Floats:
@@ -80,14 +80,14 @@ class MuscleFibres:
         else:
             tracer = paths.along_flux(self._mesh, self._ends, self._flux)
         tendons = None if self._own.tendons == "auto" else self._own.tendons
-        lines, volumes, reached = paths.trace_paths(self._mesh, tracer, count, tendons)
+        bundle, reached = paths.trace_paths(self._mesh, tracer, count, tendons)
         if reached < 0.2:
             raise SettingError(
                 self._key,
                 f"only {reached:.0%} of the fibres lead from one end of {self._name} to the other.\n"
                 "Name the origin and the insertion at which its field of fibres ends.",
             )
-        return FibreBundle.of(lines, volumes), reached
+        return bundle, reached
 
     def notes(self) -> list[str]:
         if self._own.origin is not None or self._field:

@@ -7,8 +7,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
 from adapter.arrays import Floats, Indices
+from participants.common.anatomy.fibre_bundle import FibreBundle
 from participants.common.anatomy.limb.fibres.ends import Ends
 from participants.common.anatomy.limb.fibres.laplace import by_path, streamlines
+from participants.common.anatomy.limb.fibres.seeds import scattered
 from participants.common.anatomy.search import CellSearch, SurfaceSearch
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
 
@@ -82,12 +84,11 @@ def along_field(muscle: TetrahedralMesh, ends: Ends | None, field: Field, forwar
 
 def trace_paths(
     muscle: TetrahedralMesh, tracer: Tracer, count: int, tendons: list[float] | None
-) -> tuple[Floats, Floats, float]:
-    """(paths, POINTS, 3) evenly spaced between the tendons, the volume that each path stands for, and the
-    share of the seeds whose paths reach both ends. Without `tendons`, they begin where the flow has
-    narrowed."""
-    seeds, cells = _scattered(muscle, count)
-    (backward, started), (forward, ended) = (tracer(seeds, cells, sign) for sign in (-1.0, 1.0))
+) -> tuple[FibreBundle, float]:
+    """Paths of evenly spaced points between the tendons, and the share of the seeds whose paths reach both
+    ends. Without `tendons`, they begin where the flow has narrowed."""
+    seeds = scattered(muscle, count)
+    (backward, started), (forward, ended) = (tracer(seeds.points, seeds.cells, sign) for sign in (-1.0, 1.0))
     whole, bellies = [], []
     for index in np.flatnonzero(started & ended):
         path, areas = _smoothed(np.vstack([backward[index][:0:-1], forward[index]]))
@@ -95,9 +96,9 @@ def trace_paths(
         bellies.append([tendons[0], 1 - tendons[1]] if tendons else wide[[0, -1]])
         whole.append(path)
     if not whole:
-        return np.empty((0, POINTS, 3)), np.empty(0), 0.0
+        return FibreBundle.of(np.empty((0, POINTS, 3)), np.empty(0)), 0.0
     paths, shares = np.array(whole), np.linspace(0, 1, len(whole[0]))
-    samples, _ = _scattered(muscle, _SAMPLES_PER_PATH * count)
+    samples = scattered(muscle, _SAMPLES_PER_PATH * count).points
     owner, place = np.divmod(KDTree(paths.reshape(-1, 3)).query(samples)[1], len(shares))
     first, last = np.array(bellies)[owner].T
     in_belly = (
@@ -111,14 +112,8 @@ def trace_paths(
             for path, belly in zip(paths, bellies, strict=True)
         ]
     ).mT
-    return cut[volumes > 0], volumes[volumes > 0], len(paths) / count
-
-
-def _scattered(muscle: TetrahedralMesh, count: int) -> tuple[Floats, Indices]:
-    """Points all over the volume, and their cells. They are the same in every run."""
-    cells = np.searchsorted(muscle.sizes.cumsum(), (np.arange(count) + 0.5) / count * muscle.sizes.sum())
-    weights = np.random.default_rng(0).dirichlet(np.ones(4), count)
-    return np.einsum("nc,ncx->nx", weights, muscle.points[muscle.cells[cells]]), cells
+    kept, labels = volumes > 0, seeds.labels[started & ended]
+    return FibreBundle.of(cut[kept], volumes[kept], labels[kept]), len(paths) / len(seeds.labels)
 
 
 def _smoothed(rows: Floats) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from adapter.arrays import Floats
 from participants.common.anatomy.limb.mesher import LevelSet, Solid
+from participants.common.anatomy.ties import principal_axes, steps_over
 
 _MOST_VOXELS, _FINEST = 2_000_000, 0.02
 
@@ -38,7 +39,7 @@ class Voxels:
     def around(cls, box: Floats, axes: Floats, most: int = _MOST_VOXELS) -> "Voxels":
         """With a margin of some voxels."""
         spacing = max(_FINEST, float((box[1] - box[0] + 0.3).prod() / most) ** (1 / 3))
-        counts = np.ceil((box[1] - box[0]) / spacing).astype(int) + 9
+        counts = steps_over(box[1] - box[0], spacing) + 9
         return cls((box[0] - 4.37 * spacing) @ axes, spacing * axes, tuple(counts))
 
     @property
@@ -71,9 +72,7 @@ class Voxels:
 
 def principal_box(points: Floats) -> tuple[Floats, Floats]:
     """The box around some points, and its right-handed axes by rising length."""
-    axes = np.linalg.eigh(np.cov(points.T))[1].T
-    axes *= np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
-    axes[0] = np.cross(axes[1], axes[2])
+    axes = principal_axes(points)
     return box_along(points, axes), axes
 
 

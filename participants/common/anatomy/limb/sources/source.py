@@ -29,25 +29,27 @@ _LENGTHS, _WIDEST = (0.5, 130.0), 45.0
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`mesh` gives tetrahedra with the wanted sizes of edges, and each one's place in `names`."""
+    """`mesh` gives tetrahedra, and each one's place in `names`. It takes the wanted sizes of edges, and the
+    spacing in cm of the lattice on which level sets are meshed."""
 
     names: list[str]
-    mesh: Callable[[Size], tuple[TetrahedralMesh, Indices]]
+    mesh: Callable[[Size, float], tuple[TetrahedralMesh, Indices]]
     axis: Floats
+    extent: Floats
+    """(3,) of the box around it, in cm."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     file: MeshFile | None = None
     """In cm, where the limb comes from a mesh, for its tagged faces and its fields."""
 
 
-def open_source(settings: LimbSettings, largest: float) -> Source:
-    """`largest` is the edge in cm of the lattice that level sets are meshed on."""
+def open_source(settings: LimbSettings) -> Source:
     geometry, scale = settings.geometry, CM_PER_UNIT[settings.length_unit or "cm"]
     fat = _FAT if settings.fat_thickness is None else settings.fat_thickness
     skin = _SKIN if settings.skin_thickness is None else settings.skin_thickness
     file = None
     if isinstance(geometry, LimbShape):
-        return _meshed(built_in(geometry, fat, skin), largest)
+        return _meshed(built_in(geometry, fat, skin))
     if isinstance(geometry, dict):
         solids = _enclosed(
             {name: surfaces.read_surface(path, scale) for name, path in geometry.items()},
@@ -69,24 +71,24 @@ def open_source(settings: LimbSettings, largest: float) -> Source:
             box, axes = principal_box(mesh.points[np.unique(mesh.cells)])
             _check_size(box, settings)
 
-            def refine(size: Size) -> tuple[TetrahedralMesh, Indices]:
+            def refine(size: Size, _: float) -> tuple[TetrahedralMesh, Indices]:
                 fine, origins = mesher.refined(mesh, size)
                 return fine.compact(), tissues[origins]
 
-            return Source(names, refine, axes[2], [], warnings, file)
+            return Source(names, refine, axes[2], box[1] - box[0], [], warnings, file)
         solids = _enclosed(
             {name: mesh.part(tissues == index).surface for index, name in enumerate(names)},
             {n: n for n in names},
             settings,
         )
-    return replace(_meshed(_covered(solids, settings, fat, skin), largest), file=file)
+    return replace(_meshed(_covered(solids, settings, fat, skin)), file=file)
 
 
-def _meshed(solids: Solids, largest: float) -> Source:
-    def mesh(size: Size) -> tuple[TetrahedralMesh, Indices]:
+def _meshed(solids: Solids) -> Source:
+    def mesh(size: Size, largest: float) -> tuple[TetrahedralMesh, Indices]:
         return mesher.mesh_solids(list(solids.tissues.values()), solids.box, solids.axes, size, largest)
 
-    return Source(list(solids.tissues), mesh, solids.axes[2], solids.notes)
+    return Source(list(solids.tissues), mesh, solids.axes[2], solids.box[1] - solids.box[0], solids.notes)
 
 
 def _enclosed(by_tissue: dict[str, SurfaceMesh], labels: dict[str, str], settings: LimbSettings) -> Solids:

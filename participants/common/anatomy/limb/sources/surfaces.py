@@ -19,10 +19,13 @@ from participants.common.anatomy.limb.mesher import LevelSet
 from participants.common.anatomy.limb.sources.level_sets import Voxels, principal_box
 from participants.common.anatomy.mesh_files.mesh_file import MAX_BYTES
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, distinct_cells, pieces, row_numbers
+from participants.common.anatomy.ties import rising, steps_over
 from participants.common.errors import InputError
 
 _WIDEST_HOLE, _SPECK = 0.25, 0.01
 """A hole's area over the mean cross-section, and a loose piece's volume over the whole."""
+_NO_AREA = 1e-10
+"""In cm2. The normal of a smaller triangle is round-off."""
 
 
 def read_surface(path: Path, cm_per_unit: float) -> SurfaceMesh:
@@ -41,7 +44,7 @@ def read_surface(path: Path, cm_per_unit: float) -> SurfaceMesh:
         corners.reshape(-1, 3).round(7), axis=0, return_index=True, return_inverse=True
     )
     surface = SurfaceMesh(corners.reshape(-1, 3)[first], numbers.reshape(-1, 3))
-    if not surface.areas.any():
+    if not (surface.areas > _NO_AREA).any():
         raise InputError(
             f"{path}: the surface is empty.\nCheck that the segment was exported with its triangles."
         )
@@ -89,7 +92,7 @@ def _polygons(path: Path, content: bytes) -> tuple[Floats, list[Indices]]:
 
 def enclosed(surface: SurfaceMesh, name: str) -> tuple[LevelSet, float, list[str]]:
     """The level set of what a surface encloses, its volume, and notes on what was repaired."""
-    triangles = distinct_cells(surface.triangles[surface.areas > 0])
+    triangles = distinct_cells(surface.triangles[surface.areas > _NO_AREA])
     edges = np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
     keys = row_numbers(edges)
     counts = np.bincount(keys)
@@ -163,7 +166,7 @@ def _samples(surface: SurfaceMesh, spacing: float) -> tuple[Floats, Indices]:
     point."""
 
     def spread(lengths: Floats) -> tuple[Indices, Floats]:
-        counts = np.ceil(lengths / spacing).astype(int) + 1
+        counts = steps_over(lengths, spacing) + 1
         owners = np.repeat(np.arange(len(counts)), counts)
         return owners, ((np.arange(len(owners)) - (counts.cumsum() - counts)[owners] + 0.5) / counts[owners])[
             :, None
@@ -171,16 +174,16 @@ def _samples(surface: SurfaceMesh, spacing: float) -> tuple[Floats, Indices]:
 
     corners = surface.points[surface.triangles]
     opposite = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
-    apex, left, right = np.take_along_axis(corners, np.argsort(-opposite)[..., None], axis=1).swapaxes(0, 1)
+    apex, left, right = np.take_along_axis(corners, rising(-opposite)[..., None], axis=1).swapaxes(0, 1)
     triangles, up = spread(2 * surface.areas / np.maximum(opposite.max(axis=1), 1e-300))
     starts, ends = (side[triangles] + up * (apex - side)[triangles] for side in (left, right))
     rows, along = spread(np.linalg.norm(ends - starts, axis=1))
     inner = starts[rows] + along * (ends - starts)[rows]
-    # A needle's rows stop well short of its tips, so its longest side gets points too.
+    # A needle's rows stop well short of its tips, so its longest side gets points too. They lie just inside,
+    # lest they coincide with those of the neighbour, whose normal is another.
     needles, along = spread(opposite.max(axis=1))
-    return np.vstack([inner, left[needles] + along * (right - left)[needles]]), np.append(
-        triangles[rows], needles
-    )
+    sides = left[needles] + along * (right - left)[needles]
+    return np.vstack([inner, sides + 0.01 * (apex[needles] - sides)]), np.append(triangles[rows], needles)
 
 
 def _flooded(voxels: Voxels, touched: Indices) -> tuple[np.ndarray, np.ndarray]:

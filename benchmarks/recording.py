@@ -97,7 +97,7 @@ class Benchmark:
             )
 
     def myogen(self) -> None:
-        """Its time for all fibres is scaled from that for a few."""
+        """Its time for all fibres is scaled from that for a few, at its internal rate of 10 kHz."""
         if not self._arguments.myogen:
             return
         radii = "{ bone = 1, muscle = 4, fat = 4.4, skin = 4.5 }"

@@ -22,19 +22,8 @@ from benchmarks.validation.independent.box import solve_box
 from benchmarks.validation.report import Report, percent
 from benchmarks.validation.runs import BOX, MONOLITHIC_BOX, ROOT, SPINDLE, Overrides, difference, read_signals
 
-STUDIES = ("cases", "against", "opendihu", "ranks", "limits", "accuracy")
+STUDIES = ("cases", "against", "ranks", "limits", "accuracy")
 PHASES = ("membrane", "compartments", "potential", "mapping", "waiting", "rebuild", "output", "saving")
-OPENDIHU = {
-    "units.cutoff": 0,
-    "time.step": 0.005,
-    "numerics.theta": 1,
-    "numerics.compartments": "elements",
-    "numerics.scheme": "block",
-    "solver.method": "petsc",
-    "solver.tolerance": 1e-7,
-    "muscle.cells_across": [16, 8],
-}
-"""All units on all nodes, and GMRES with ILU on the whole block system."""
 LARGE = {"muscle.cells_across": [36, 18], "muscle.cell_length": 0.0116, "fat.cells": 4, "time.end": 4}
 TINY = {"muscle.cells_across": [3, 3], "muscle.cell_length": 0.05, "time.end": 1}
 CURVED = {"muscle.geometry.shape": "fusiform", "probes": []}
@@ -83,12 +72,6 @@ class Benchmark:
                 ", ".join(map(percent, self.errors(own))),
                 percent(difference(own.emg, other.emg)),
             )
-
-    def opendihu(self) -> None:
-        """Its method, chosen through our own keys."""
-        (run,) = timed([Job(MONOLITHIC_BOX, OPENDIHU | {"time.end": 2})])
-        self.report.table("case", "ms a ms", "MB")
-        self.report.row("box by OpenDiHu's method", f"{1000 * run.per_ms():.0f}", f"{run.memory:.0f}")
 
     def ranks(self) -> None:
         self.report.table("muscle", "nodes", "ranks", "ms a ms", "MB a rank", "over a tiny mesh's", "share")

@@ -199,7 +199,10 @@ class MuscleFibres:
         angle = np.radians(self._own.pennation)
         origin, insertion = (self._ends.tips(self._mesh.surface, side).mean(axis=0) for side in (0, 1))
         sheet = self._mesh.surface.part(self._ends.origin | self._ends.insertion)
-        normal = np.linalg.eigh(sheet.normals.T * sheet.areas @ sheet.normals)[1][:, -1]
+        weights = sheet.areas
+        for _ in range(2):  # the second pass leaves out slanted faces beside the aponeuroses' rims
+            normal = np.linalg.eigh(sheet.normals.T * weights @ sheet.normals)[1][:, -1]
+            weights = sheet.areas * (sheet.normals @ normal) ** 100
         along = _unit(self.axis - (self.axis @ normal) * normal)
         along *= (
             -1 if (insertion - origin) @ along < -0.1 else 1

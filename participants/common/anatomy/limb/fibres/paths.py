@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy import fft
 from scipy.spatial import KDTree
 
 from adapter.arrays import Floats, Indices
@@ -89,38 +89,46 @@ def trace_paths(
     ends. Without `tendons`, they begin where the flow has narrowed."""
     seeds = scattered(muscle, count)
     (backward, started), (forward, ended) = (tracer(seeds.points, seeds.cells, sign) for sign in (-1.0, 1.0))
-    whole, bellies = [], []
-    for index in np.flatnonzero(started & ended):
-        path, areas = _smoothed(np.vstack([backward[index][:0:-1], forward[index]]))
-        wide = np.flatnonzero(areas >= _TENDON * np.quantile(areas, 0.9)) / (len(path) - 1)
-        bellies.append([tendons[0], 1 - tendons[1]] if tendons else wide[[0, -1]])
-        whole.append(path)
+    whole = [np.vstack([backward[index][:0:-1], forward[index]]) for index in np.flatnonzero(started & ended)]
     if not whole:
         return FibreBundle.of(np.empty((0, POINTS, 3)), np.empty(0)), 0.0
-    paths, shares = np.array(whole), np.linspace(0, 1, len(whole[0]))
+    paths, areas = _smoothed(whole)
+    shares = np.linspace(0, 1, paths.shape[1])
+    if tendons:
+        bellies = np.tile([tendons[0], 1 - tendons[1]], (len(paths), 1))
+    else:
+        is_wide = areas >= _TENDON * np.quantile(areas, 0.9, axis=1, keepdims=True)
+        bellies = np.column_stack(
+            [shares[is_wide.argmax(axis=1)], 1 - shares[is_wide[:, ::-1].argmax(axis=1)]]
+        )
     samples = scattered(muscle, _SAMPLES_PER_PATH * count).points
-    owner, place = np.divmod(KDTree(paths.reshape(-1, 3)).query(samples)[1], len(shares))
-    first, last = np.array(bellies)[owner].T
+    owner, place = np.divmod(KDTree(paths.reshape(-1, 3), balanced_tree=False).query(samples)[1], len(shares))
+    first, last = bellies[owner].T
     in_belly = (
         (np.minimum(last, shares[place] + shares[1] / 2) - np.maximum(first, shares[place] - shares[1] / 2))
         / np.where(place % (len(shares) - 1), shares[1], shares[1] / 2)
     ).clip(0, 1)
     volumes = np.bincount(owner, in_belly, len(paths)) * muscle.sizes.sum() / len(samples)
-    cut = np.array(
-        [
-            [np.interp(np.linspace(belly[0], belly[1], POINTS), shares, x) for x in path.T]
-            for path, belly in zip(paths, bellies, strict=True)
-        ]
-    ).mT
+    places = np.linspace(*bellies.T, POINTS, axis=1) * (len(shares) - 1)
+    before, rows = np.minimum(places.astype(int), len(shares) - 2), np.arange(len(paths))[:, None]
+    cut = paths[rows, before] + (places - before)[..., None] * np.diff(paths, axis=1)[rows, before]
     kept, labels = volumes > 0, seeds.labels[started & ended]
     return FibreBundle.of(cut[kept], volumes[kept], labels[kept]), len(paths) / len(seeds.labels)
 
 
-def _smoothed(rows: Floats) -> tuple[Floats, Floats]:
+def _smoothed(paths: list[Floats]) -> tuple[Floats, Floats]:
     """Evenly spaced points without the kinks between cells, and the relative width of the flow at each."""
-    arcs = np.append(0, np.linalg.norm(np.diff(rows[:, :3], axis=0), axis=1).cumsum())
-    even = np.column_stack([np.interp(np.linspace(0, arcs[-1], 2 * POINTS - 1), arcs, x) for x in rows.T])
-    width = min(_SMOOTHING / max(arcs[-1], 1e-9), 0.1) * len(even)
-    extended = np.pad(even[:, :3], ((len(even) - 1,) * 2, (0, 0)), "reflect", reflect_type="odd")
-    points = gaussian_filter1d(extended, width, axis=0)[len(even) - 1 : 2 * len(even) - 1]
-    return points, 1 / np.maximum(gaussian_filter1d(even[:, 3], width), 1e-300)
+    count = 2 * POINTS - 1
+    even, lengths, shares = np.empty((len(paths), count, 4)), np.empty(len(paths)), np.linspace(0, 1, count)
+    for index, rows in enumerate(paths):
+        arcs = np.append(0, np.linalg.norm(np.diff(rows[:, :3], axis=0), axis=1).cumsum())
+        lengths[index] = arcs[-1]
+        even[index].T[:] = [np.interp(arcs[-1] * shares, arcs, values) for values in rows.T]
+    # A Gaussian acts on sines, which leave the ends where they are, and on cosines for the speed.
+    widths = np.minimum(_SMOOTHING / np.maximum(lengths, 1e-9), 0.1)
+    gains = np.exp(-0.5 * (np.pi * np.arange(count) * widths[:, None]) ** 2)
+    points = np.linspace(even[:, 0, :3], even[:, -1, :3], count, axis=1)
+    bends = fft.dst(even[:, 1:-1, :3] - points[:, 1:-1], 1, axis=1)
+    points[:, 1:-1] += fft.idst(bends * gains[:, 1:-1, None], 1, axis=1)
+    speeds = fft.idct(fft.dct(even[..., 3], axis=1) * gains, axis=1)
+    return points, 1 / np.maximum(speeds, even[..., 3].min(axis=1, keepdims=True) + 1e-300)

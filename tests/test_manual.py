@@ -58,6 +58,7 @@ def test_the_table_of_commands_is_that_of_the_program():
     }
 
 
+@pytest.mark.thigh
 def test_getting_started_and_the_readme_run_as_printed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = "docs/getting-started.md"

@@ -44,9 +44,9 @@ def test_the_default(tmp_path, ranks):
     ("method", "most"),
     [
         pytest.param("Aitken", 1.1 * 38.2, marks=pytest.mark.thorough),
-        ("IQNI least squares, q = 0", 12.27 + 0.3),
+        pytest.param("IQNI least squares, q = 0", 12.27 + 0.3, marks=pytest.mark.thorough),
         ("IQNI matrix-free, q = 100", 4.18 + 0.3),
-        ("IBQN least squares, q = 10", 3.72 + 0.3),
+        pytest.param("IBQN least squares, q = 10", 3.72 + 0.3, marks=pytest.mark.thorough),
         ("IBQN multi-vector", 4.2 + 0.3),
     ],
 )

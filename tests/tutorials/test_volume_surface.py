@@ -16,6 +16,7 @@ def run(folder, *options):
     return read_csv(folder / "mass-surface.csv")[:, 1], summary(folder)["relative_mass_drift"]
 
 
+@pytest.mark.thorough
 def test_one_system_and_two_participants_agree_and_keep_the_mass_on_any_ranks(tmp_path):
     whole, drift = run(tmp_path / "whole", *sets("coupling=false"))
     assert drift < 1e-9

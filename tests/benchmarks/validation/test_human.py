@@ -22,6 +22,7 @@ electrodes = { rows = 8, columns = 1, spacing = 0.8 }
 """
 
 
+@pytest.mark.thigh
 def test_the_thigh_lies_inside_every_range():
     values = human.measured(human.THIGH, {})
     assert [name for name, (low, high) in human.RANGES.items() if not low <= values[name] <= high] == []

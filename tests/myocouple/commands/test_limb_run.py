@@ -91,7 +91,7 @@ def test_what_does_not_fit_a_limb_is_refused(case, key, message):
 @pytest.mark.parametrize(
     ("name", "keys", "said"),
     [
-        ("rounded-ends", [], "taken as a [limb]"),
+        pytest.param("rounded-ends", [], "taken as a [limb]", marks=pytest.mark.thorough),
         ("two-heads", [], "second head"),
         pytest.param("pennate-no-field", [], "muscle.fibres", marks=pytest.mark.thorough),
         pytest.param("pennate-skin", [], "over an aponeurosis", marks=pytest.mark.thorough),

@@ -157,6 +157,7 @@ def test_windows_of_several_steps_are_repeated_from_their_start(launched, tmp_pa
     assert len(read_csv(case / "results" / "firings.csv")) == 2
 
 
+@pytest.mark.thorough
 def test_the_tolerance_and_the_acceleration_change_the_iteration_counts(launched, tmp_path):
     xml = (ROOT / "precice-config.xml").read_text()
     quasi_newton = xml[xml.index("<acceleration:IQN") : xml.index("</coupling-scheme:serial")]
@@ -221,6 +222,7 @@ def test_the_biceps_under_its_own_fat_file_keeps_the_current_on_any_ranks(tmp_pa
     assert difference(*(read_csv(case / ranks / "emg.csv")[:, 1:] for ranks in "12")) < 1e-5
 
 
+@pytest.mark.thorough
 def test_a_muscle_that_is_pulled_long_changes_the_emg_and_still_converges(launched, tmp_path):
     pulled = sets(
         "numerics.rebuild_interval=1", "mechanics.prestretch=1.2", "mechanics.stretch=[[0,1],[3,1.2]]"

@@ -39,6 +39,7 @@ def test_the_reference_cylinder_at_default_settings(tmp_path):
     assert max(cylinder_errors(tmp_path, limb, radii, sigma, 20, [(3.9, 0), (2.5, 0), (3.7, 0.35)])) < 0.012
 
 
+@pytest.mark.thorough
 def test_the_error_falls_with_the_cells_and_with_the_degree(tmp_path):
     limb = {"geometry": {"shape": "cylinder", "length": 8, "radii": RADII}}
     coarse, fine, cubic = (
@@ -49,7 +50,14 @@ def test_the_error_falls_with_the_cells_and_with_the_degree(tmp_path):
     assert fine < coarse / 3
 
 
-@pytest.mark.parametrize("kind", ["mesh", pytest.param("surfaces", marks=pytest.mark.thorough), "image"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param("mesh", marks=pytest.mark.thorough),
+        pytest.param("surfaces", marks=pytest.mark.thorough),
+        "image",
+    ],
+)
 def test_each_kind_of_file_gives_the_same_cylinder(tmp_path, kind):
     assert (
         max(cylinder_errors(tmp_path, cylinder_files(tmp_path, RADII, 8, kind), RADII, SIGMA, 8, FIBRES))

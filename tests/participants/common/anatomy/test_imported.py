@@ -206,6 +206,7 @@ def test_doubts_are_reported_with_their_remedies(tmp_path):
     assert "not plausible" in load({"shape": "box", "size": [20, 20, 3]})[1][0]
 
 
+@pytest.mark.thorough
 def test_a_coupled_run_on_a_mesh_gives_that_of_the_built_in_shape_on_any_ranks(tmp_path):
     case = small_case(tmp_path / "case", end=2)
     save(layered_box(), case / "arm.msh", "4.1", True)

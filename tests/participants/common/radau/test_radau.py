@@ -172,6 +172,7 @@ def test_a_mode_decays_by_the_conductivity_along_it(fibres, sigma):
     assert largest(u - np.exp(-sigma / 4) * np.cos(x[0])) < 2e-4
 
 
+@pytest.mark.thorough
 def test_preconditioned_iterations_stay_flat_over_three_refinements():
     counts = []
     for cells in (10, 20, 40, 80):

@@ -18,10 +18,10 @@ BARE = {"fat_thickness": 0, "skin_thickness": 0}
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("a.stl", {"binary": True}),
+        pytest.param("a.stl", {"binary": True}, marks=pytest.mark.thorough),
         pytest.param("a.STL", {"file_format": "stl"}, marks=pytest.mark.thorough),
         ("a.ply", {}),
-        ("a.obj", {}),
+        pytest.param("a.obj", {}, marks=pytest.mark.thorough),
     ],
 )
 def test_a_surface_in_mm_gets_fat_and_skin(tmp_path, name, options):

@@ -9,15 +9,29 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from myocouple.interface import lead_field, load, record, run
     from myocouple.recording.result import Recording
+    from myocouple.subject import Muscle, Subject
     from participants.common.errors import InputError, SimulationError
-    from participants.fat_layer.lead_fields.field import LeadField
+    from participants.fat_layer.lead_field import LeadField
 
-__all__ = ["InputError", "LeadField", "Recording", "SimulationError", "lead_field", "load", "record", "run"]
+__all__ = [
+    "InputError",
+    "LeadField",
+    "Muscle",
+    "Recording",
+    "SimulationError",
+    "Subject",
+    "lead_field",
+    "load",
+    "record",
+    "run",
+]
 _MODULES = {
     "InputError": "participants.common.errors",
     "SimulationError": "participants.common.errors",
+    "Subject": "myocouple.subject",
+    "Muscle": "myocouple.subject",
     "Recording": "myocouple.recording.result",
-    "LeadField": "participants.fat_layer.lead_fields.field",
+    "LeadField": "participants.fat_layer.lead_field",
 }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.validation.cylinder_files import revolved
-from participants.common.anatomy.limb.choice import open_anatomy
+from participants.common.anatomy.choice import open_anatomy
 from participants.common.settings.sections.muscle_case import Settings
 
 SMALL_LIMB = """\

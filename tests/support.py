@@ -14,7 +14,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 
-from participants.common.anatomy.anatomy import build_anatomy
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.cache import cache_folder
 from participants.common.settings.sections.muscle_case import Settings
 from participants.electrophysiology.motor_units.firing import firing_times

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.validation.independent.cable import arrival, cable_speed
 from benchmarks.validation.report import Report, percent
 from benchmarks.validation.runs import build, uniform_unit
-from participants.common.anatomy.interpolation import point_weights
+from participants.common.anatomy.layered.interpolation import point_weights
 
 SIGMA_I, SIGMA_E = 8.93, 6.7
 LENGTH, MARKS = 1.5, (0.6, 1.0)

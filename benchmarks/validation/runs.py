@@ -13,7 +13,8 @@ from mpi4py import MPI
 import numpy as np
 
 from adapter.arrays import Floats
-from participants.common.anatomy.anatomy import Anatomy, build_anatomy
+from participants.common.anatomy.layered.anatomy import LayeredAnatomy
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.settings.sections.muscle_case import Settings
 from participants.electrophysiology.motor_units.firing import firing_times
 from participants.electrophysiology.multidomain.model import Multidomain
@@ -42,7 +43,7 @@ def read_signals(path: Path) -> Floats:
     return table[table[:, 0] > 0, 1:]
 
 
-def build(**tables: Any) -> tuple[Anatomy, Multidomain]:
+def build(**tables: Any) -> tuple[LayeredAnatomy, Multidomain]:
     """Muscle and fat as one system, from the tables of a case.toml. By default one unit fires at t = 0."""
     defaults = {"membrane": {"model": "hodgkin-huxley"}, "firing": {"times": [[0]]}}
     settings = Settings.model_validate(defaults | tables)

@@ -9,7 +9,7 @@ from benchmarks.validation.fixed_source import FACTOR, potential
 from benchmarks.validation.independent.slab import skin_potential
 from benchmarks.validation.report import Report, percent
 from benchmarks.validation.runs import difference
-from participants.common.anatomy.electrodes import place_electrodes
+from participants.common.anatomy.electrodes.placing import place_electrodes
 from participants.common.settings.sections.output import ElectrodeSettings
 
 SIZE, SIGMA_I, SIGMA_FAT, SIGMA_SKIN = (2.0, 1.0, 4.0), 8.93, 0.4, 1.0

@@ -36,7 +36,7 @@ def sampled(refinement: int, compartments: str, cell_type: str, fibres: str) -> 
     )
     inside = phi[: len(anatomy.muscle.points)].reshape(across + 1, across + 1, -1)
     kept = slice(None, None, refinement)
-    return inside[kept, kept, kept], phi[anatomy.whole.nodes_of(anatomy.skin)][kept, kept]
+    return inside[kept, kept, kept], phi[anatomy.whole.nodes_of(anatomy.skin_lines)][kept, kept]
 
 
 def changes(refinements: tuple[int, ...], compartments: str, cell_type: str, fibres: str) -> Floats:

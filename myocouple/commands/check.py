@@ -17,7 +17,7 @@ from myocouple.recording.case import load_uncoupled
 from participants.common.errors import InputError
 from participants.common.settings.case import case_file
 from participants.common.settings.checks import check_amplifier
-from participants.common.settings.loading import load_settings
+from participants.common.settings.loading import load_settings, read_source
 from participants.common.settings.sections.recording import USUAL_RATE
 
 
@@ -50,7 +50,7 @@ def check_target(target: Path, overrides: list[str] | None, backend: str | None)
 
 def _is_only_recorded(target: Path, overrides: list[str] | None, backend: str | None) -> bool:
     """Whether it has tables for `record`, and lacks what `run` needs."""
-    settings, source = load_settings(case_file(target), overrides or ())
+    settings = load_settings(source := read_source(case_file(target), overrides or ()))
     has_coupling = (
         backend or settings.coupling is not None or source.path.with_name("precice-config.xml").exists()
     )
@@ -60,26 +60,27 @@ def _is_only_recorded(target: Path, overrides: list[str] | None, backend: str | 
 
 
 def _check_recording(target: Path, overrides: list[str] | None) -> None:
-    from mpi4py import MPI
+    from myocouple.recording import stages
+    from participants.common.anatomy.electrodes.placing import place_electrodes
+    from participants.electrophysiology.motor_units.firing import all_firings
 
-    from myocouple.recording.fibre_stage import FibreStage
-    from myocouple.recording.synthesis import all_firings
-    from myocouple.recording.unit_potentials import stretch_course
-    from participants.common.anatomy.limb.choice import case_channels
-
-    case = load_uncoupled(target, overrides or ())
+    case = load_uncoupled(read_source(case_file(target), overrides or ()))
     settings, rate = case.settings, case.settings.recording.rate or USUAL_RATE
     with case.locating_errors():
-        stage = FibreStage(settings, rate, stretch_course(settings)[1], MPI.COMM_SELF)
+        anatomy = stages.anatomy(settings)
         check_amplifier(
-            settings.recording, rate, channels := case_channels(stage.anatomy, settings.electrodes).names
+            settings.recording, rate, channels := place_electrodes(anatomy, settings.electrodes).names
         )
-        print("\n".join(stage.describe()))
+        print(
+            "\n".join(
+                [*anatomy.describe(), *(units.describe() for units in stages.motor_units(anatomy, settings))]
+            )
+        )
         if settings.time.end is None:
             print(f"{WARNING}time.end is not set. A recording needs it; lead fields do not.")
         else:
             print(
-                f"{sum(map(len, all_firings(settings, case.end))):,} firings in {case.end:g} ms, "
+                f"{sum(map(len, all_firings(settings.pools(), case.end))):,} firings in {case.end:g} ms, "
                 f"{len(channels)} channels at {rate:g} Hz."
             )
 

@@ -14,7 +14,8 @@ from myocouple.recording.case import load_uncoupled
 from participants.common.errors import InputError
 from participants.common.run import own_files
 from participants.common.run.results_folder import ResultsFolder
-from participants.common.settings.case import RECORDER
+from participants.common.settings.case import RECORDER, case_file
+from participants.common.settings.loading import read_source
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +27,7 @@ def record_case(
     with ParticipantProcess(RECORDER, started) as process:
         from myocouple.recording.recorder import Recorder
 
-        case = load_uncoupled(folder, overrides)
+        case = load_uncoupled(read_source(case_file(folder), overrides))
         with case.locating_errors():
             results = ResultsFolder(out or case.source.path.parent / "results")
             Recorder(case, process.comm).to_folder(results, started)
@@ -40,27 +41,28 @@ def write_lead_fields(
 ) -> None:
     _share_out(ranks)
     with ParticipantProcess(RECORDER, started) as process:
-        from myocouple.recording.conductor import Conductor
-        from participants.common.anatomy.limb import paraview
-        from participants.common.anatomy.limb.anatomy import LimbAnatomy
+        from myocouple.recording import stages
+        from participants.common.anatomy.vtu import TISSUE_FILES
 
-        case, names = load_uncoupled(folder, overrides), [*paraview.FILES, "lead-fields.vtu"]
+        case, names = (
+            load_uncoupled(read_source(case_file(folder), overrides)),
+            [*TISSUE_FILES, "lead-fields.vtu"],
+        )
         target = out or case.source.path.parent / "lead-fields"
         if foreign := own_files.foreign_files(target, names):
             raise InputError(
                 f"{foreign[0]}: this file is in the way, and not ours.\nMove it, or choose another --out."
             )
         with case.locating_errors():
-            conductor = Conductor(case.settings, process.comm)
-            field = conductor.lead_field()
+            anatomy = stages.anatomy(case.settings)
+            field = stages.lead_field(anatomy, case.settings, process.comm)
 
         def write() -> None:
             target.mkdir(parents=True, exist_ok=True)
             own_files.record(target, names)
             field.write(target / names[-1])
-            if isinstance(conductor.anatomy, LimbAnatomy):
-                paraview.write_limb(target, conductor.anatomy.limb)
-                log.info("The array tissue counts from 0: %s.", ", ".join(conductor.anatomy.limb.names))
+            if tissues := anatomy.write_tissues(target):
+                log.info("The array tissue counts from 0: %s.", ", ".join(tissues))
 
         on_root(process.comm, write)
         log.info("Finished in %.1f s. The files are in %s", time.time() - started, target)

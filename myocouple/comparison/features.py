@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal, stats
 
 from adapter.arrays import Floats
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from myocouple.recording.spectra import median_frequency, power_spectrum
 from participants.common.errors import InputError
 
@@ -34,7 +34,7 @@ class Features:
     rate: float
 
 
-def features(recording: Recording, start: float | None = None, end: float | None = None) -> Features:
+def features(recording: Signals, start: float | None = None, end: float | None = None) -> Features:
     """Between two times in s: by default 7 and 25, or the last 70% of what is shorter."""
     duration = len(recording.emg) / recording.rate
     end = min(
@@ -142,7 +142,7 @@ def conduction_velocity(doubles: Floats, rate: float, spacing: float) -> float:
     )
 
 
-def _filtered(recording: Recording, first: int, last: int) -> dict[str, Floats]:
+def _filtered(recording: Signals, first: int, last: int) -> dict[str, Floats]:
     margin = min(first, round(recording.rate))
     emg = 1000 * np.asarray(recording.emg[first - margin : last + round(recording.rate)], float)
     corners = _BAND[0], min(_BAND[1], 0.49 * recording.rate)

@@ -11,7 +11,7 @@ import numpy as np
 
 from adapter.arrays import Floats
 from myocouple.recording.formats.grids import GRID_CODE, channel_order
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
 from participants.common.settings.tables import read_matrix
 
@@ -46,7 +46,7 @@ class _Columns:
     firings: list[np.ndarray] = field(default_factory=list)
 
 
-def read_measured(path: Path, hints: Hints) -> Recording:
+def read_measured(path: Path, hints: Hints) -> Signals:
     reader = {".edf": _from_edf, ".bdf": _from_edf, ".mat": _from_mat}.get(path.suffix.lower(), _from_table)
     if not path.is_file() or path.suffix.lower() not in SUFFIXES:
         raise InputError(
@@ -93,7 +93,7 @@ def read_measured(path: Path, hints: Hints) -> Recording:
         if all(name.endswith("_dd") for name in own.names)
         else "monopolar"
     )
-    return Recording(
+    return Signals(
         emg=grid,
         rate=rate,
         channels=[f"r{row}c{column}" for row, column in zip(rows, columns, strict=True)],

@@ -25,7 +25,6 @@ from myocouple.launcher.protocol import (
 )
 from myocouple.launcher.ranks import on_root
 from participants.common.errors import AlreadyCompleteError, InputError
-from participants.common.numerics.form_cache import guard_form_cache
 from participants.common.run.restart import restart_policy
 from participants.common.run.results_folder import ResultsFolder
 from participants.common.settings.case import Case
@@ -101,10 +100,7 @@ class ParticipantProcess:
             options["backend"] = choose_backend(case.coupling, backend, at_rest=not case.settings.program)
         self._session = Session(name, case, results, self.comm, restart, options, self._started)
         with case.locating_errors():
-            program = _program(name, case)
-            if "dolfinx" in sys.modules:
-                guard_form_cache()
-            program(self._session)
+            self._session.run(_program(name, case))
         if not self._is_launched:
             log.info("%s has finished. The results are in %s", name, results.folder)
             self.completes_run = results.is_last

@@ -103,7 +103,7 @@ def launch(
 ) -> int:
     """Run a case, and return the exit code. `options` go on to `myocouple participant`, unless None."""
     _refuse_several_copies()
-    arguments = [f"--set={override}" for override in case.source.overrides]
+    arguments = [f"--set={override}" for override in case.source.arguments]
     arguments += [f"--{name}={value}" for name, value in options.items() if value is not None]
     arguments += [f"--out={results.folder}", *(["--restart"] if results.restart else []), "--"]
     commands = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from participants.common.settings.checks import check_amplifier
 from participants.common.settings.sections.recording import RecordingSettings
-from participants.electrophysiology.motor_units.pool import MAINS, NOISE, random_stream
+from participants.electrophysiology.motor_units.seeds import MAINS, NOISE, random_stream
 
 _FAULT, _MAINS_SCATTER, _NOTCH_QUALITY = 0.5, 0.2, 30
 """The first is in mV."""

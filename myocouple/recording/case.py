@@ -1,27 +1,28 @@
 """Opens a case for a recording or for its lead fields, which need no coupling."""
 
 import math
-from collections.abc import Sequence
-from pathlib import Path
 
 from adapter import config
 from participants.common.errors import InputError
-from participants.common.settings.case import Case, case_file
+from participants.common.settings.case import Case
 from participants.common.settings.checks import check_anatomy
 from participants.common.settings.limits import check_magnitudes
-from participants.common.settings.loading import load_settings
+from participants.common.settings.loading import NO_FILE, CaseSource, load_settings
 
 
-def load_uncoupled(folder: Path, overrides: Sequence[str] = ()) -> Case:
+def load_uncoupled(source: CaseSource) -> Case:
     """Without `time.end`, the end is that of the coupling, if there is one."""
-    settings, source = load_settings(case_file(folder), overrides)
+    settings = load_settings(source)
     if settings.program:
         raise InputError(
             f"{source.place('program')}: this case has a program of its own, and no muscle.\n"
             "Use myocouple run."
         )
     xml = settings.coupling or source.path.with_name("precice-config.xml")
-    if settings.time.end is None and settings.coupling is not False and xml.exists():
+    has_coupling = settings.coupling or (
+        settings.coupling is None and source.path != NO_FILE and xml.exists()
+    )
+    if settings.time.end is None and has_coupling:
         end = Case(settings, source, config.load(xml)).end
         settings = settings.model_copy(
             update={"time": settings.time.model_copy(update={"end": end if end < math.inf else None})}

@@ -11,6 +11,7 @@ from adapter.arrays import Floats
 from myocouple.recording.amplifier import Amplifier
 from myocouple.recording.formats import export, hdf5
 from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from myocouple.results import RunResults, results_in
 from participants.common.errors import InputError
 from participants.common.run.own_files import RECORDING
@@ -24,11 +25,11 @@ log = logging.getLogger(__name__)
 def load_recording(path: Path) -> Recording:
     """From a results folder, its case, or a recording.h5."""
     source = _source(path)
-    return hdf5.read_hdf5(source) if isinstance(source, Path) else _of_run(source)
+    return Recording(**vars(hdf5.read_hdf5(source))) if isinstance(source, Path) else _of_run(source)
 
 
 @contextmanager
-def streamed(path: Path) -> Iterator[Recording]:
+def streamed(path: Path) -> Iterator[Signals]:
     """The same for one pass through signals that need not fit into the memory."""
     if isinstance(source := _source(path), Path):
         with hdf5.streamed(source) as recording:
@@ -77,8 +78,9 @@ def _of_run(run: RunResults) -> Recording:
     times = np.arange(np.ceil(run.emg.first[-1] * rate / 1000 * (1 - 1e-9))) * 1000 / rate
     emg = emg[: len(times)] if np.isclose(rate, 1000 / interval) else _resampled(emg, interval, times, rate)
     firings, force, units = run.table("firings.csv"), run.table("force.csv"), run.settings["units"]
+    seed = run.settings["firing"].get("seed")
     return Recording(
-        emg=Amplifier(own, rate, run.emg.names, units["seed"])(emg),
+        emg=Amplifier(own, rate, run.emg.names, units["seed"] if seed is None else seed)(emg),
         rate=rate,
         channels=run.emg.names,
         firings=[
@@ -97,7 +99,7 @@ def _resampled(emg: Floats, interval: float, times: Floats, rate: float) -> Floa
     from scipy import fft
     from scipy.interpolate import CubicSpline
 
-    from participants.electrophysiology.single_fibres.potentials import against_aliasing
+    from participants.electrophysiology.stepper import against_aliasing
 
     margin = int(np.ceil(50_000 / rate / interval))
     extended = np.pad(

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +12,13 @@ from mpi4py import MPI
 import numpy as np
 
 from adapter.arrays import Floats
-from adapter.files import replacing
 from myocouple.launcher.logs import logged_to
 from myocouple.launcher.ranks import on_root
 from myocouple.recording.amplifier import Amplifier
 from myocouple.recording.result import Recording
-from myocouple.recording.synthesis import Synthesis, all_firings, sample_count
-from myocouple.recording.unit_potentials import UnitPotentials, unit_potentials
+from myocouple.recording.stages import unit_potentials
 from participants.common.errors import SettingError
-from participants.common.run.own_files import PREVIEW, RECORDING
+from participants.common.run.own_files import RECORDING
 from participants.common.run.results_folder import ResultsFolder
 from participants.common.run.session import peak_memory, versions_in_use
 from participants.common.run.stopwatch import Stopwatch
@@ -28,10 +27,13 @@ from participants.common.settings.checks import check_amplifier
 from participants.common.settings.commands import keys_of_other_command
 from participants.common.settings.limits import MAX_END, require_disk, require_memory
 from participants.common.settings.sections.recording import USUAL_RATE
+from participants.electrophysiology.motor_units.firing import all_firings
+from participants.electrophysiology.stepper import Stepper, UnitPotentials
 
 log = logging.getLogger(__name__)
 
 _BYTES_A_VALUE = {"csv": 14, "edf": 3, "bdf": 4, "bids": 5, "openhdemg": 6, "muedit": 8}
+_BLOCK_VALUES = 600_000
 _PROGRESS = 3.0
 """Seconds between two lines of it."""
 
@@ -50,7 +52,7 @@ class Recorder:
             )
             raise SettingError("time.end", f"{cause}.\nSet it, in ms: a minute is 60000.")
         self.rate = settings.recording.rate or USUAL_RATE
-        self.samples = sample_count(case.end, self.rate)
+        self.samples = math.ceil(case.end * self.rate / 1000 * (1 - 1e-12))
         check_amplifier(settings.recording, self.rate)
         self._electrodes = (
             1 if settings.electrodes.positions else settings.electrodes.rows * settings.electrodes.columns
@@ -66,18 +68,12 @@ class Recorder:
         potentials, trains = self._prepare()
 
         def synthesise() -> Recording:
-            synthesis, recording = self._outline(potentials, trains)
-            emg, forces = (
-                np.empty(recording.emg.shape, np.float32),
-                np.empty((self.samples, len(synthesis.muscles)), np.float32),
-            )
-            self._fill(synthesis, recording, emg, forces)
-            return replace(
-                recording,
-                emg=emg,
-                force=forces[:, 0],
-                other_forces=dict(zip(synthesis.muscles[1:], forces.T[1:], strict=True)),
-            )
+            stepper, recording = self._outline(potentials, trains)
+            emg = np.empty(recording.emg.shape, np.float32)
+            forces = np.empty((self.samples, len(potentials.muscles)), np.float32)
+            self._fill(stepper, recording, emg, forces)
+            others = dict(zip(recording.other_forces, forces.T[1:], strict=True))
+            return replace(recording, emg=emg, force=forces[:, 0], other_forces=others)
 
         return on_root(self._comm, synthesise, shared=True)
 
@@ -107,42 +103,44 @@ class Recorder:
     def _prepare(self) -> tuple[UnitPotentials, list[Floats]]:
         if sentence := keys_of_other_command(self._case.settings, "record"):
             log.info("%s", sentence)
-        trains = on_root(self._comm, lambda: all_firings(self._case.settings, self._case.end))
-        potentials = unit_potentials(self._case.settings, self._comm)
+        trains = on_root(self._comm, lambda: all_firings(self._case.settings.pools(), self._case.end))
+        self.potentials = potentials = unit_potentials(self._case.settings, self._comm)
         log.info(
             "%s",
             "\n".join(line for line in potentials.description if not line.startswith(("  ", "The distance"))),
         )
         return potentials, trains
 
-    def _outline(self, potentials: UnitPotentials, trains: list[Floats]) -> tuple[Synthesis, Recording]:
+    def _outline(self, potentials: UnitPotentials, trains: list[Floats]) -> tuple[Stepper, Recording]:
         """The recording has signals of the right shapes, which take no memory."""
-        synthesis, nothing = (
-            Synthesis(self._case.settings, potentials, trains),
-            np.broadcast_to(np.float32(0), self.samples),
-        )
-        return synthesis, Recording(
+        settings, nothing = self._case.settings, np.broadcast_to(np.float32(0), self.samples)
+        stepper = Stepper(potentials, settings.pools(), settings.mechanics)
+        return stepper, Recording(
             emg=np.broadcast_to(nothing[:, None], (self.samples, len(potentials.channels))),
             rate=self.rate,
-            channels=potentials.channels,
+            channels=list(potentials.channels),
             firings=trains,
             force=nothing,
-            muaps=synthesis.muaps(),
-            positions=potentials.positions,
-            units=potentials.units
-            | {"twitch_time": synthesis.twitch_times, "tetanic_force": synthesis.tetanic_forces},
-            other_forces=dict.fromkeys(synthesis.muscles[1:], nothing),
-            settings=self._case.settings.model_dump(mode="json", warnings=False),
+            muaps=stepper.muaps(),
+            positions=potentials.positions.copy(),
+            units=deepcopy(potentials.units) | stepper.twitch_facts,
+            other_forces={muscle.name: nothing for muscle in potentials.muscles[1:]},
+            settings=settings.model_dump(mode="json", warnings=False),
         )
 
-    def _fill(self, synthesis: Synthesis, recording: Recording, emg: Any, forces: Any) -> None:
-        settings, start, shown = self._case.settings, 0, time.monotonic()
-        amplifier = Amplifier(settings.recording, self.rate, recording.channels, settings.units.seed)
-        for signals, own in synthesis.blocks(self.samples):
-            emg[start : start + len(own)], forces[start : start + len(own)] = amplifier(signals), own
-            start += len(own)
+    def _fill(self, stepper: Stepper, recording: Recording, emg: Any, forces: Any) -> None:
+        settings, known, shown = self._case.settings, 0.0, time.monotonic()
+        seed = settings.units.seed if settings.firing.seed is None else settings.firing.seed
+        amplifier = Amplifier(settings.recording, self.rate, recording.channels, seed)
+        size = max(_BLOCK_VALUES // stepper.width, 1024)
+        for start in range(0, self.samples, size):
+            count = min(size, self.samples - start)
+            bounds = [known, known := stepper.horizon(count)]
+            stepper.fire([times[slice(*np.searchsorted(times, bounds))] for times in recording.firings])
+            signals, forces[start : start + count] = stepper.step(count)
+            emg[start : start + count] = amplifier(signals)
             if time.monotonic() > shown + _PROGRESS:
-                log.info("t = %.0f of %g ms", 1000 * start / self.rate, self._case.end)
+                log.info("t = %.0f of %g ms", 1000 * stepper.done / self.rate, self._case.end)
                 shown = time.monotonic()
 
     def _write(
@@ -157,19 +155,15 @@ class Recorder:
 
         setup, stopwatch, folder = time.time() - started, self._stopwatch, results.folder
         with stopwatch("signals"):
-            synthesis, recording = self._outline(potentials, trains)
+            stepper, recording = self._outline(potentials, trains)
             with hdf5.filling(folder / RECORDING, recording) as (emg, forces):
-                self._fill(synthesis, recording, emg, forces)
-        with (
-            stopwatch("formats"),
-            hdf5.streamed(folder / RECORDING) as recording,
-            replacing(folder / PREVIEW) as file,
-        ):
-            np.savez(file, **potentials.preview)
+                self._fill(stepper, recording, emg, forces)
+        with stopwatch("formats"), hdf5.streamed(folder / RECORDING) as written:
+            results.write_preview(potentials.preview)
             names = dict.fromkeys(
                 ["electrodes.csv", "firings.csv", *export.files_of(self._case.settings.recording.formats)]
             )
-            export.write_files(recording, folder, [name for name in names if name != RECORDING])
+            export.write_files(written, folder, [name for name in names if name != RECORDING])
         seconds = {"setup": setup, "stepping": time.time() - started - setup} | stopwatch.seconds
         entry = entry | {"seconds": seconds, "peak_memory_mb": entry["peak_memory_mb"] + peak_memory()}
         counts = {

@@ -1,77 +1,23 @@
 """What `record`, `run` and `load` return."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from adapter.arrays import Floats
+from myocouple.recording.signals import Signals
+from participants.common.errors import InputError
 
-_BLOCK_VALUES = 300_000
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recording:
+class Recording(Signals):
     """Surface EMG with the firings that caused it."""
-
-    emg: np.ndarray
-    """(samples, channels) in mV. Sample i is at i / rate seconds."""
-    rate: float
-    """In Hz."""
-    channels: list[str]
-    """Their names, as in emg.csv: `r0c0`, `r0c1` and so on, row by row."""
-    firings: list[Floats]
-    """For each unit, its times in ms."""
-    force: np.ndarray
-    """(samples,) of the active muscle, in N. It is NaN for a run without the mechanics."""
-    muaps: np.ndarray | None
-    """(units, samples, channels) in mV, from the firing on and before the amplifier. A run has none."""
-    positions: Floats
-    """(channels, 3) in cm."""
-    units: dict[str, Any] = field(default_factory=dict)
-    """Of a recording, a value for each unit under these keys: `muscle`, `fibres`, `area` (cm2), `diameter`
-    (um), `velocity` (m/s), `centre` and `junction` (cm), `twitch_time` (ms) and `tetanic_force` (N)."""
-    other_forces: dict[str, np.ndarray] = field(default_factory=dict)
-    """(samples,) of each further muscle."""
-    settings: dict[str, Any] = field(default_factory=dict)
-    """Every key of the case, with the defaults."""
-
-    @property
-    def times(self) -> Floats:
-        """(samples,) in ms."""
-        return np.arange(len(self.emg)) * 1000 / self.rate
-
-    @property
-    def grid(self) -> tuple[int, int]:
-        """The channels' rows and columns. Listed electrodes are one column."""
-        electrodes = self.settings.get("electrodes", {})
-        columns = 1 if electrodes.get("positions") else electrodes.get("columns", 1)
-        return len(self.channels) // columns, columns
-
-    @property
-    def spacing(self) -> float:
-        """From one row to the next, in cm; 0 if there is only one."""
-        steps = np.linalg.norm(np.diff(self.positions.reshape(*self.grid, 3), axis=0), axis=2)
-        return float(np.median(steps)) if steps.size else 0.0
-
-    def blocks(self, multiple: int = 1) -> Iterator[slice]:
-        """Consecutive runs of samples that need little memory. All but the last are a multiple of some
-        number."""
-        size = max(_BLOCK_VALUES // len(self.channels) // multiple, 1) * multiple
-        return (slice(start, min(start + size, len(self.emg))) for start in range(0, len(self.emg), size))
-
-    def firings_in(self, start: float, end: float) -> tuple[np.ndarray, Floats]:
-        """The units and the times of the firings from one time in ms up to another, in the order of time."""
-        own = [times[slice(*np.searchsorted(times, [start, end]))] for times in self.firings]
-        order = np.argsort(times := np.concatenate(own), kind="stable")
-        return np.repeat(np.arange(len(own)), list(map(len, own)))[order], times[order]
-
-    def firing_samples(self, unit: int) -> np.ndarray:
-        """The sample that is nearest to each of a unit's firings."""
-        return np.minimum(np.rint(self.firings[unit] * self.rate / 1000).astype(np.int64), len(self.emg) - 1)
 
     def export(self, folder: str | os.PathLike[str], formats: str | Iterable[str]) -> list[Path]:
         """Write it in some of `recording.formats`, and return the files. None that exists is overwritten.
@@ -83,9 +29,36 @@ class Recording:
 
         return export(self, Path(folder), [formats] if isinstance(formats, str) else list(formats))
 
-    def __repr__(self) -> str:
-        return (
-            f"<Recording of {len(self.emg) / self.rate:g} s at {self.rate:g} Hz: {len(self.channels)} "
-            "channels, "
-            f"{len(self.firings)} units, {sum(map(len, self.firings))} firings>"
+    def plot(self, start: float = 0.0, end: float | None = None) -> "Figure":
+        """The EMG of the grid's middle column, the firings and the force, from one time in ms to another.
+
+        It returns a figure of pyplot, which a notebook shows by itself and a script by `plt.show()`.
+        """
+        from myocouple.recording.plot import overview
+
+        duration = len(self.emg) * 1000 / self.rate
+        if not 0 <= start < min(duration, end := duration if end is None else end):
+            raise InputError(
+                f"plot: there is nothing from {start:g} to {end:g} ms.\n"
+                f"Choose times within 0 and {duration:g}."
+            )
+        return overview(self, start, min(end, duration))
+
+    def to_mne(self) -> Any:
+        """An `mne.io.RawArray` with the EMG in V, each force in N as a `misc` channel, and the firings as
+        annotations named `MU0`, `MU1` and so on."""
+        try:
+            import mne
+        except ImportError:
+            raise InputError("to_mne needs MNE-Python.\nInstall it: pip install mne") from None
+        forces = {} if np.isnan(self.force[0]) else {"force": self.force}
+        forces |= {f"force {name}": force for name, force in self.other_forces.items()}
+        kinds = ["emg"] * len(self.channels) + ["misc"] * len(forces)
+        info = mne.create_info([*self.channels, *forces], self.rate, kinds)
+        for channel, position in zip(info["chs"], self.positions, strict=False):
+            channel["loc"][:3] = position / 100
+        raw = mne.io.RawArray(
+            np.vstack([self.emg.T.astype(float) / 1000, *forces.values()]), info, verbose=False
         )
+        units, times = self.firings_in(0, np.inf)
+        return raw.set_annotations(mne.Annotations(times / 1000, 0, [f"MU{unit}" for unit in units]))

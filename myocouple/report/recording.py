@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from myocouple.recording.loading import streamed
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from myocouple.recording.spectra import median_frequency, power_spectrum
 from myocouple.report import markup
 from myocouple.report.geometry import geometry
@@ -46,7 +46,7 @@ def sections(run: RunResults) -> Iterator[tuple[str, str]]:
             yield "Geometry", note + drawing(geometry(run.preview, recording.positions)) + details
 
 
-def _survey(recording: Recording) -> tuple[int, int, np.ndarray, np.ndarray, np.ndarray]:
+def _survey(recording: Signals) -> tuple[int, int, np.ndarray, np.ndarray, np.ndarray]:
     """The start and the length of the strongest excerpt, the (bins, channels) extremes, and each channel's
     RMS."""
     samples, channels = recording.emg.shape
@@ -64,7 +64,7 @@ def _survey(recording: Recording) -> tuple[int, int, np.ndarray, np.ndarray, np.
 
 
 def _signals(
-    recording: Recording, first: int, excerpt: np.ndarray, lows: np.ndarray, highs: np.ndarray
+    recording: Signals, first: int, excerpt: np.ndarray, lows: np.ndarray, highs: np.ndarray
 ) -> dict[str, Any]:
     limits = np.maximum(np.maximum(-lows, highs).max(axis=0), 1e-12).astype(float)
     step, end = 1000 / recording.rate, len(recording.emg) * 1000 / recording.rate
@@ -90,7 +90,7 @@ def _signals(
     }
 
 
-def _muaps(recording: Recording) -> dict[str, Any]:
+def _muaps(recording: Signals) -> dict[str, Any]:
     assert recording.muaps is not None
     muaps, own = recording.muaps, recording.units
     limits = np.maximum(np.abs(muaps).max(axis=(1, 2)), 1e-12)
@@ -116,7 +116,7 @@ def _muaps(recording: Recording) -> dict[str, Any]:
     return {"units": len(muaps), "muaps": content | {"first": int((limits[kept] * fires).argmax())}}
 
 
-def _spectrum_and_map(recording: Recording, excerpt: np.ndarray, rms: np.ndarray) -> Figure:
+def _spectrum_and_map(recording: Signals, excerpt: np.ndarray, rms: np.ndarray) -> Figure:
     figure = Figure(figsize=(9, 3.4))
     left, right = figure.subplots(
         1, 2, width_ratios=[2.2, 1], gridspec_kw={"left": 0.08, "right": 0.95, "bottom": 0.15}

@@ -5,31 +5,19 @@ the next one. It ends with a checksum, so a damaged one counts as missing and is
 """
 
 import atexit
-import fcntl
 import functools
 import hashlib
-import json
 import logging
 import os
-import re
 import shutil
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
-from adapter.arrays import State
-from adapter.restart.archive import read_state, write_state
 from participants.common.errors import SimulationError
 
 logger = logging.getLogger(__name__)
 
 _CHECKSUM = hashlib.sha256().digest_size
-_SOURCES = (".py", ".c", ".h", ".mmt")
-_MOST_STAGE_BYTES = 5_000_000_000
-"""Beyond this, the stages that have not been used for longest are deleted."""
 
 
 def cache_folder() -> Path:
@@ -65,89 +53,10 @@ def write_entry(path: Path, content: bytes) -> None:
             draft.write_bytes(content + hashlib.sha256(content).digest())
             draft.replace(path)
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
 
 
-def content_key(*parts: object) -> str:
-    """Stands for nested settings and arrays. A file counts by its content, and a folder by the source code in
-    it."""
-
-    def content(value: object) -> str:
-        if isinstance(value, np.ndarray):
-            return digest(value.tobytes())
-        if not isinstance(value, Path):
-            raise TypeError(f"a key cannot stand for a {type(value).__name__}")
-        if value.is_dir():
-            return digest(*(content(path) for path in sorted(value.rglob("*")) if path.suffix in _SOURCES))
-        return digest(*map(_file_digest, [value, *_files_named_in(value)]))
-
-    return digest(json.dumps(parts, default=content))
-
-
-def load_stage(kind: str, key: str) -> State | None:
-    """None if it is missing or damaged."""
-    path = cache_folder() / "stages" / f"{kind}-{key}.npz"
-    try:
-        state = read_state(path)
-    except Exception:  # the archive has checksums, but a damaged index fails in many ways
-        return None
-    with suppress(OSError):
-        os.utime(path)
-    return state
-
-
-def store_stage(kind: str, key: str, state: State) -> None:
-    path = cache_folder() / "stages" / f"{kind}-{key}.npz"
-    try:
-        path.parent.mkdir(exist_ok=True)
-        write_state(path, state)
-    except OSError as error:
-        raise _unwritable(path, error) from None
-    with suppress(OSError):  # another process may be doing the same
-        total = 0
-        for entry in sorted(path.parent.glob("*.npz"), key=lambda entry: -entry.stat().st_mtime):
-            if (total := total + entry.stat().st_size) > _MOST_STAGE_BYTES and entry != path:
-                entry.unlink()
-
-
-def cached_stage(kind: str, key: str, compute: Callable[[], State]) -> State:
-    """Of several processes that want it at once, one computes it while the others sleep."""
-    if (state := load_stage(kind, key)) is None:
-        with (cache_folder() / f"{kind}-{key[:2]}.lock").open("a") as lock:
-            with suppress(OSError):  # some network file systems have no locks
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            if (state := load_stage(kind, key)) is None:
-                store_stage(kind, key, state := compute())
-    return state
-
-
-def _file_digest(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
-
-
-def _files_named_in(path: Path) -> list[Path]:
-    """Some formats of meshes keep their numbers in further files."""
-    if path.suffix.lower() in (".node", ".ele"):
-        return [other for suffix in (".node", ".ele") if (other := path.with_suffix(suffix)).is_file()]
-    if path.suffix.lower() not in (".xdmf", ".xmf", ".pvd", ".pvtu", ".inp"):
-        return []
-    names = re.findall(
-        rb'(?i)(?:>\s*|input\s*=\s*"?|(?:source|file)=")([^<>":\r\n]{1,200}\.[a-z]\w*)', path.read_bytes()
-    )
-    found = [other for name in dict.fromkeys(names) if (other := path.parent / os.fsdecode(name)).is_file()]
-    return [
-        *found,
-        *(
-            piece
-            for other in found
-            if other.suffix == ".pvtu" != path.suffix
-            for piece in _files_named_in(other)
-        ),
-    ]
-
-
-def _unwritable(path: Path, error: OSError) -> SimulationError:
+def unwritable(path: Path, error: OSError) -> SimulationError:
     return SimulationError(
         f"{path}: the cache cannot be written ({error.strerror}).\n"
         "Free some space, or set MYOCOUPLE_CACHE to another folder."

@@ -1,8 +1,5 @@
 """Errors that end a run with a message for the user and no traceback."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 
 class SimulationError(RuntimeError):
     """The text is the whole message: the place and the cause, then the remedy on a new line."""
@@ -34,14 +31,3 @@ class SolverError(SimulationError):
 
 class AlreadyCompleteError(SimulationError):
     """A restart has nothing left to do. The command says so, and succeeds."""
-
-
-@contextmanager
-def in_table(table: str) -> Iterator[None]:
-    """An error in the units or the firing is one in that table's own."""
-    try:
-        yield
-    except SettingError as error:
-        raise SettingError(
-            f"{table}.{error.key}" if error.key.startswith(("units", "firing")) else error.key, error.cause
-        ) from None

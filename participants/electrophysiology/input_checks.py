@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
-from participants.common.anatomy.limb.choice import case_channels, open_case_anatomy
+from participants.common.anatomy.choice import open_case_anatomy
+from participants.common.anatomy.electrodes.placing import place_electrodes, require_over_passive_tissue
 from participants.common.anatomy.probes import outside_territory, probe_points
 from participants.common.settings.case import FAT, Case
 from participants.electrophysiology.membrane import MembraneModel
 from participants.electrophysiology.mesh_checks import mesh_warnings
 from participants.electrophysiology.motor_units.firing import firing_times
-from participants.electrophysiology.motor_units.pool import build_pool
-from participants.electrophysiology.resources import Resources, equivalent_nodes
+from participants.electrophysiology.motor_units.pool import pool_on_lines
+from participants.electrophysiology.resources import Resources
 
 
 def check_inputs(case: Case) -> list[str]:
@@ -18,9 +18,11 @@ def check_inputs(case: Case) -> list[str]:
     settings = case.settings
     resources = Resources(case, case.folder)
     anatomy = open_case_anatomy(case, resources.check)
-    pool = build_pool(anatomy.muscle, anatomy.mid_section, settings.units)
+    pool = pool_on_lines(anatomy, settings.units)
     firings = sum(map(len, firing_times(settings.firing, settings.units, case.end)))
-    channels = case_channels(anatomy, settings.electrodes, FAT in case.participants)
+    channels = place_electrodes(anatomy, settings.electrodes)
+    if FAT in case.participants:
+        require_over_passive_tissue(anatomy, channels)
     warnings = mesh_warnings(anatomy, pool, settings)
     for index, probe in enumerate(settings.probes):
         terms = probe_points(anatomy, index, probe)
@@ -30,21 +32,11 @@ def check_inputs(case: Case) -> list[str]:
             if not all(np.isin(weights.indices, np.flatnonzero(factor)).any() for _, weights in terms):
                 warnings.append(f"probes.{index}.at: {outside_territory(anatomy, probe, factor)}")
     model = MembraneModel(settings.membrane)
-    if isinstance(anatomy, LimbAnatomy):
-        tissue = "\n".join(
-            [
-                *anatomy.limb.describe(),
-                f"A run has {len(anatomy.muscle.lines)} cables, {anatomy.space.size:,} nodes",
-            ]
-        )
-    else:
-        tissue = f"A muscle {anatomy.shape.length:.3g} cm long, {len(anatomy.points):,} nodes with its fat"
-    description = (
-        f"{tissue}, "
-        f"{len(pool)} units, {len(model.state_names)} membrane states, {firings} firings in {case.end:g} ms, "
-        f"{len(channels.names)} channels.\n"
-        + resources.check(
-            equivalent_nodes(anatomy), pool.factors.nnz, len(model.state_names), len(channels.names)
-        )
+    nodes, states = len(anatomy.points), len(model.state_names)
+    sizes = (
+        f"A run has {len(anatomy.muscle.lines)} lines of fibres, {nodes:,} nodes, {len(pool)} units, "
+        f"{states} "
+        f"membrane states, {firings} firings in {case.end:g} ms, {len(channels.names)} channels."
     )
-    return [description, *warnings]
+    needs = resources.check(anatomy.cost_of_node * nodes, pool.factors.nnz, states, len(channels.names))
+    return ["\n".join([*anatomy.describe(), sizes, needs]), *warnings]

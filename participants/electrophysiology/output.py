@@ -7,17 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from adapter.arrays import Floats
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
-from participants.common.anatomy.limb.paraview import write_limb
+from participants.common.anatomy.model import Anatomy
 from participants.common.anatomy.probes import outside_territory, probe_points
 from participants.common.errors import SettingError
 from participants.common.run.output.fields import FieldWriter, PotentialWriter
 from participants.common.run.output.signals import SignalWriter
-from participants.common.run.own_files import PREVIEW
 from participants.common.run.session import Session
 from participants.common.settings.tables import TableWriter
-from participants.electrophysiology.geometry_preview import tissue_preview, units_preview, write_preview
+from participants.electrophysiology.motor_units.preview import units_preview
 from participants.electrophysiology.multidomain.model import Multidomain
 from participants.electrophysiology.multidomain.propagation import EPHAPTIC, PropagationMonitor
 
@@ -27,7 +24,7 @@ log = logging.getLogger(__name__)
 class OutputWriter:
     """Samples after each step, and writes once the steps are final. All methods are collective."""
 
-    def __init__(self, session: Session, anatomy: Anatomy | LimbAnatomy, muscle: Multidomain) -> None:
+    def __init__(self, session: Session, anatomy: Anatomy, muscle: Multidomain) -> None:
         self._session, self._muscle = session, muscle
         self.signals = SignalWriter(session, anatomy, muscle.conductor.nodes)
         self._monitor = PropagationMonitor(muscle, session.start)
@@ -37,16 +34,15 @@ class OutputWriter:
         self._firings_written = int(np.isfinite(muscle.stimulus.applied).sum())
         if session.is_root:
             self._firings = TableWriter(session.output("firings.csv"), ["unit", "time_ms"])
-            units = units_preview(anatomy.muscle, muscle.pool.factors, muscle.pool.junctions)
-            write_preview(session.results.path(PREVIEW), tissue_preview(anatomy) | units)
+            session.results.write_preview(anatomy.preview() | units_preview(anatomy.muscle, muscle.pool))
         constants = self._gathered({"relative_factor": self._total_factor}) | {"fibre": muscle.tissue.fibres}
         constants |= self._by_unit("relative_factor", muscle.layout.factors, 0.0)
         # In a limb the membranes lie on fibres of their own, and the potential in tetrahedra.
         self._potential = None
-        if isinstance(anatomy, LimbAnatomy):
+        if muscle.conductor is not muscle.domain:
             self._potential = PotentialWriter(session, "muscle", muscle.conductor, "potential field")
             if session.is_root and session.settings.output.field_interval:
-                write_limb(session.results.path("fields/anatomy"), anatomy.limb)
+                anatomy.write_tissues(session.results.path("fields/anatomy"))
         self._fields = FieldWriter(
             session, "fibres" if self._potential else "muscle", muscle.domain.line_mesh, constants
         )
@@ -128,9 +124,7 @@ class OutputWriter:
         return self._gathered(fields)
 
 
-def _voltage_probes(
-    session: Session, anatomy: Anatomy | LimbAnatomy, muscle: Multidomain
-) -> sparse.csr_array:
+def _voltage_probes(session: Session, anatomy: Anatomy, muscle: Multidomain) -> sparse.csr_array:
     """(probes, local compartment entries) weights. The rows of the other probes are empty."""
     matrix = sparse.lil_array((len(session.settings.probes), len(muscle.layout.nodes)))
     for index, probe in enumerate(session.settings.probes):

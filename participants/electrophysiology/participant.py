@@ -5,9 +5,8 @@ from contextlib import nullcontext
 from functools import partial
 
 from adapter.dolfinx import Adapter
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
-from participants.common.anatomy.limb.choice import open_case_anatomy
+from participants.common.anatomy.choice import open_case_anatomy
+from participants.common.anatomy.model import Anatomy
 from participants.common.errors import SettingError
 from participants.common.run.motion import MeshMotion
 from participants.common.run.session import Session
@@ -19,7 +18,7 @@ from participants.electrophysiology.mesh_checks import mesh_warnings
 from participants.electrophysiology.motor_units.firing import firing_times
 from participants.electrophysiology.multidomain.model import Multidomain
 from participants.electrophysiology.output import OutputWriter
-from participants.electrophysiology.resources import Resources, equivalent_nodes
+from participants.electrophysiology.resources import Resources
 from participants.electrophysiology.restart import keep_muscle
 
 log = logging.getLogger(__name__)
@@ -47,22 +46,19 @@ def run(session: Session) -> None:
     session.finish(own, {"units": output.close()})
 
 
-def _build(session: Session) -> tuple[Anatomy | LimbAnatomy, Multidomain]:
+def _build(session: Session) -> tuple[Anatomy, Multidomain]:
     settings, case = session.settings, session.case
     if sentence := keys_of_other_command(settings, "run"):
         log.info("%s", sentence)
     resources = Resources(case, session.results.folder, session.comm.size, session.start)
     channels = settings.electrodes.rows * settings.electrodes.columns * (not settings.electrodes.positions)
     anatomy = open_case_anatomy(case, partial(resources.check, channels=channels))
-    if isinstance(anatomy, LimbAnatomy):
-        log.info("%s", "\n".join(anatomy.limb.describe()))
-        resources.check(equivalent_nodes(anatomy), channels=channels)
+    log.info("%s", "\n".join(anatomy.describe()))
+    resources.check(nodes := anatomy.cost_of_node * len(anatomy.points), channels=channels)
     trains = firing_times(settings.firing, settings.units, case.end)
     with_fat = FAT not in case.participants
     muscle = Multidomain(anatomy, settings, trains, session.comm, with_fat, session.stopwatch)
-    resources.check(
-        equivalent_nodes(anatomy), muscle.pool.factors.nnz, len(muscle.model.state_names), channels
-    )
+    resources.check(nodes, muscle.pool.factors.nnz, len(muscle.model.state_names), channels)
     for warning in mesh_warnings(anatomy, muscle.pool, settings):
         log.warning("%s", warning)
     if MECHANICS in case.participants and not muscle.model.has_stress:

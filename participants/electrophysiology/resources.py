@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
 from participants.common.settings.case import MECHANICS, Case
 from participants.common.settings.limits import MECHANICS_CELL, as_size, require_disk, require_memory
 
@@ -13,12 +11,6 @@ _PROCESS = 200e6
 _NODE_ON_EVERY_RANK, _NODE, _MEMBRANE = 600, 1600, 150
 """In bytes. A membrane's states come on top."""
 _CELL_IN_CSV = 15
-_LIMB_NODE = 4
-"""A limb's node, with its share of the sparse factor, takes as much as this many of a line mesh."""
-
-
-def equivalent_nodes(anatomy: Anatomy | LimbAnatomy) -> int:
-    return len(anatomy.points) * (_LIMB_NODE if isinstance(anatomy, LimbAnatomy) else 1)
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,16 @@
 """Output of the fat layer: EMG, probes and its field."""
 
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
+from participants.common.anatomy.model import Anatomy
 from participants.common.run.output.fields import PotentialWriter
 from participants.common.run.output.signals import SignalWriter
 from participants.common.run.session import Session
-from participants.fat_layer.volume_conductor import FatLayer, PassiveLimb
+from participants.fat_layer.volume_conductor import VolumeConductor
 
 
 class OutputWriter:
     """The electrodes, the probes in the fat and its field. All methods are collective."""
 
-    def __init__(self, session: Session, anatomy: Anatomy | LimbAnatomy, fat: FatLayer | PassiveLimb) -> None:
+    def __init__(self, session: Session, anatomy: Anatomy, fat: VolumeConductor) -> None:
         self._session, self._fat = session, fat
         self.signals = SignalWriter(session, anatomy, fat.nodes)
         self._fields = PotentialWriter(session, "fat", fat.domain)

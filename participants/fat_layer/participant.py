@@ -1,19 +1,18 @@
 """The fat layer as a program. It takes the muscle's surface potential and returns the current."""
 
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.limb.choice import open_case_anatomy
+from participants.common.anatomy.choice import open_case_anatomy
 from participants.common.numerics.point_transfer import PointTransfer
 from participants.common.run.motion import MeshMotion
 from participants.common.run.session import Session
 from participants.common.settings.case import CURRENT, POTENTIAL
 from participants.fat_layer.output import OutputWriter
-from participants.fat_layer.volume_conductor import FatLayer, PassiveLimb
+from participants.fat_layer.volume_conductor import passive_tissue
 
 
 def run(session: Session) -> None:
     with session.couple() as coupling:
-        anatomy, own = open_case_anatomy(session.case), (session.settings.fat, session.comm)
-        fat = FatLayer(anatomy, *own) if isinstance(anatomy, Anatomy) else PassiveLimb(anatomy, *own)
+        anatomy = open_case_anatomy(session.case)
+        fat = passive_tissue(anatomy, session.settings.fat, session.comm)
         domain = fat.domain
         session.restart.keep("potential", fat.potential.array, domain.node_points)
         output = OutputWriter(session, anatomy, fat)

@@ -1,11 +1,14 @@
 """Volume conductor: the potential in the passive tissue, given that on the muscle."""
 
+from typing import Any
+
 from mpi4py import MPI
 
 from adapter.arrays import Floats, Indices
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
-from participants.common.numerics.conduction import by_region, conduction_matrix
+from participants.common.anatomy.layered.anatomy import LayeredAnatomy
+from participants.common.anatomy.model import Anatomy
+from participants.common.anatomy.tetrahedral.anatomy import LimbAnatomy
+from participants.common.numerics.conduction import conduction_matrix
 from participants.common.numerics.dirichlet import DirichletProblem
 from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.distributed_space import DistributedSpace
@@ -38,7 +41,7 @@ class VolumeConductor[Domain: (DistributedMesh, DistributedSpace)]:
 class FatLayer(VolumeConductor[DistributedMesh]):
     """The fat and skin on a muscle's sides."""
 
-    def __init__(self, anatomy: Anatomy, settings: FatSettings, comm: MPI.Intracomm) -> None:
+    def __init__(self, anatomy: LayeredAnatomy, settings: FatSettings, comm: MPI.Intracomm) -> None:
         domain, self._anatomy, self._settings = DistributedMesh(anatomy.fat_mesh, comm), anatomy, settings
         super().__init__(domain, anatomy.fat_nodes[domain.nodes], domain.facets_within(anatomy.fat_interface))
         self.problem = self._assemble()
@@ -49,8 +52,7 @@ class FatLayer(VolumeConductor[DistributedMesh]):
         self.problem = self._assemble(self.problem.solver)
 
     def _assemble(self, earlier: LinearSolver | None = None) -> DirichletProblem:
-        sigma = by_region(self.domain, 0.0, self._settings)
-        matrix = conduction_matrix(self.domain, sigma, sigma)
+        matrix = conduction_matrix(self.domain, self._anatomy.conductivities(self.domain.line_mesh))
         interface = self._anatomy.fat_interface
         return DirichletProblem(self.domain, matrix, interface, self._settings.solver, _DEFAULTS, earlier)
 
@@ -61,7 +63,12 @@ class PassiveLimb(VolumeConductor[DistributedSpace]):
     def __init__(self, anatomy: LimbAnatomy, settings: FatSettings, comm: MPI.Intracomm) -> None:
         domain = DistributedSpace(anatomy.space, ~anatomy.limb.active_cells, comm)
         super().__init__(domain, domain.nodes, domain.facets_among(anatomy.interface))
-        matrix = domain.conduction_matrix(anatomy.conductivities()[0], anatomy.limb.directions)
+        matrix = domain.conduction_matrix(anatomy.conduction(None).sigma, anatomy.limb.directions)
         self.problem = DirichletProblem(
             domain, matrix, domain.nodes_on(self.facets), settings.solver, _DEFAULTS
         )
+
+
+def passive_tissue(anatomy: Anatomy, settings: FatSettings, comm: MPI.Intracomm) -> VolumeConductor:
+    kind: Any = FatLayer if isinstance(anatomy, LayeredAnatomy) else PassiveLimb
+    return kind(anatomy, settings, comm)

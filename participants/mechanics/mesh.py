@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from adapter.arrays import Indices
-from participants.common.anatomy.anatomy import build_anatomy
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.anatomy.line_mesh import Region
 from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.fibre_directions import fibre_directions

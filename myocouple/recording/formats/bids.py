@@ -11,7 +11,7 @@ import numpy as np
 
 from myocouple.recording.formats.edf import labels_of, write_edf
 from myocouple.recording.formats.tables import formatted
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
 from participants.common.settings.sections.recording import RecordingSettings
 
@@ -31,7 +31,7 @@ _REFERENCES = {
 }
 
 
-def write_bids(root: Path, recording: Recording) -> None:
+def write_bids(root: Path, recording: Signals) -> None:
     own, version = (
         RecordingSettings.model_construct(**recording.settings.get("recording", {})),
         metadata.version("myocouple"),
@@ -141,7 +141,7 @@ def add_to_data_set(single: Path, root: Path) -> None:
         (single / table.name).replace(table)
 
 
-def _write_events(path: Path, recording: Recording) -> None:
+def _write_events(path: Path, recording: Signals) -> None:
     _tsv(path, ["onset", "duration", "sample", "trial_type", "unit_id"], [])
     with path.open("a") as file:
         for block in recording.blocks():

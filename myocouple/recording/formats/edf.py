@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from participants.common.errors import SettingError
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def record_length(rate: float, samples: int) -> tuple[int, str]:
     return count, f"{float(seconds[count]):.6f}".rstrip("0").rstrip(".")
 
 
-def write_edf(path: Path, recording: Recording) -> None:
+def write_edf(path: Path, recording: Signals) -> None:
     """The suffix chooses 16 or 24 bits. They span the largest value, in uV."""
     kind, size = ("BDF", 3) if path.suffix == ".bdf" else ("EDF", 2)
     count, seconds = record_length(recording.rate, len(recording.emg))
@@ -94,7 +94,7 @@ def write_edf(path: Path, recording: Recording) -> None:
                 )
 
 
-def _annotations(recording: Recording, block: slice, count: int, seconds: str) -> list[bytes]:
+def _annotations(recording: Signals, block: slice, count: int, seconds: str) -> list[bytes]:
     """For each data record of a block: its time, and its firings as "unit N"."""
     numbers = np.arange(block.start // count, -(-block.stop // count) + 1)
     edges = numbers * count * 1000 / recording.rate

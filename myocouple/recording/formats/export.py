@@ -12,7 +12,7 @@ import numpy as np
 
 from adapter.config.spelling import suggest
 from myocouple.recording.formats.bids import add_to_data_set, is_our_data_set
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
 from participants.common.run.own_files import EXPORTS, RECORDING
 
@@ -37,7 +37,7 @@ def files_of(formats: Collection[str]) -> list[str]:
     return list(dict.fromkeys(file for name in formats for file in EXPORTS[name]))
 
 
-def export(recording: Recording, folder: Path, formats: Collection[str]) -> list[Path]:
+def export(recording: Signals, folder: Path, formats: Collection[str]) -> list[Path]:
     """A BIDS data set that is there gains the recording. It comes first, because it may refuse."""
     names = sorted(files_of(formats), key=lambda name: name != "bids")
     joined = {"bids"} if is_our_data_set(folder / "bids") else set()
@@ -62,7 +62,7 @@ def _add(draft: Path, target: Path) -> Path:
 
 
 def write_files(
-    recording: Recording,
+    recording: Signals,
     folder: Path,
     names: Collection[str],
     put: Callable[[Path, Path], Path] = Path.replace,
@@ -75,7 +75,7 @@ def write_files(
             if name == "force.csv" and np.isnan(recording.force[0]):
                 continue
             module, function = _WRITERS[name]
-            write: Callable[[Path, Recording], None] = getattr(
+            write: Callable[[Path, Signals], None] = getattr(
                 import_module(f"{__package__}.{module}"), function
             )
             with tempfile.TemporaryDirectory(prefix=".export-", dir=folder) as draft:

@@ -10,13 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
 from participants.common.run.results_folder import FORMAT_VERSION
 
 
 @contextmanager
-def filling(path: Path, recording: Recording) -> Iterator[tuple[Any, Any]]:
+def filling(path: Path, recording: Signals) -> Iterator[tuple[Any, Any]]:
     """Write all but the signals, and give their data sets to be filled: the EMG, and (samples, muscles) the
     forces. The file takes its name once it is whole."""
     draft = path.with_name(f"{path.name}.incomplete")
@@ -48,7 +48,7 @@ def filling(path: Path, recording: Recording) -> Iterator[tuple[Any, Any]]:
         draft.unlink(missing_ok=True)
 
 
-def write_hdf5(path: Path, recording: Recording) -> None:
+def write_hdf5(path: Path, recording: Signals) -> None:
     with filling(path, recording) as (emg, force):
         for block in recording.blocks():
             emg[block] = recording.emg[block]
@@ -58,7 +58,7 @@ def write_hdf5(path: Path, recording: Recording) -> None:
 
 
 @contextmanager
-def streamed(path: Path) -> Iterator[Recording]:
+def streamed(path: Path) -> Iterator[Signals]:
     """A recording whose EMG is read only where it is sliced."""
     try:
         file = h5py.File(path, "r", locking=False)
@@ -72,7 +72,7 @@ def streamed(path: Path) -> Iterator[Recording]:
             )
         try:
             force, further = _mapped(path, file["force"]), json.loads(file["force"].attrs["further_muscles"])
-            recording = Recording(
+            recording = Signals(
                 emg=file["emg"],
                 rate=float(file.attrs["rate"]),
                 channels=file["channels"].asstr()[()].tolist(),
@@ -92,7 +92,7 @@ def streamed(path: Path) -> Iterator[Recording]:
         yield recording
 
 
-def read_hdf5(path: Path) -> Recording:
+def read_hdf5(path: Path) -> Signals:
     with streamed(path) as recording:
         return replace(recording, emg=_mapped(path, recording.emg))
 

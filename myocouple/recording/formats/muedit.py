@@ -9,7 +9,7 @@ import numpy as np
 from scipy.io import savemat
 
 from myocouple.recording.formats.grids import channel_order, grid_code
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from participants.common.errors import SettingError
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _MOST_BYTES = 2**31 - 1
 
 
-def write_muedit(path: Path, recording: Recording) -> None:
+def write_muedit(path: Path, recording: Signals) -> None:
     """SciPy writes it with one sample. The others are appended, and the sizes in front of them corrected."""
     name = grid_code(recording.grid, recording.spacing) or "unknown"
     _, order = channel_order(name) or (recording.grid, np.arange(len(recording.channels)))

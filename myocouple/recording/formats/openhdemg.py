@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from myocouple.recording.formats.tables import formatted
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 
 
-def write_openhdemg(path: Path, recording: Recording) -> None:
+def write_openhdemg(path: Path, recording: Signals) -> None:
     """Channels are in uV and in our order. Silent units are left out; EXTRAS has the numbers of the
     others."""
     units = [unit for unit, times in enumerate(recording.firings) if len(times)]

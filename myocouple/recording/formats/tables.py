@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from myocouple.recording.result import Recording
+from myocouple.recording.signals import Signals
 from participants.common.settings.tables import write_table
 
 
@@ -12,27 +12,27 @@ def formatted(rows: np.ndarray, row_format: str) -> str:
     return row_format * len(rows) % tuple(rows.ravel().tolist())
 
 
-def write_emg(path: Path, recording: Recording) -> None:
+def write_emg(path: Path, recording: Signals) -> None:
     _write_signals(path, recording, recording.channels, [recording.emg])
 
 
-def write_force(path: Path, recording: Recording) -> None:
+def write_force(path: Path, recording: Signals) -> None:
     names = ["force_N", *(f"{name}_N" for name in recording.other_forces)]
     _write_signals(path, recording, names, [recording.force, *recording.other_forces.values()])
 
 
-def write_electrodes(path: Path, recording: Recording) -> None:
+def write_electrodes(path: Path, recording: Signals) -> None:
     write_table(path, ["name", "x", "y", "z"], zip(recording.channels, *recording.positions.T, strict=True))
 
 
-def write_firings(path: Path, recording: Recording) -> None:
+def write_firings(path: Path, recording: Signals) -> None:
     write_table(path, ["unit", "time_ms"], [])
     with path.open("a", encoding="utf-8") as file:
         for start in np.arange(0, len(recording.emg) / recording.rate * 1000, 20_000):
             file.write(formatted(np.column_stack(recording.firings_in(start, start + 20_000)), "%d,%.12g\n"))
 
 
-def _write_signals(path: Path, recording: Recording, names: list[str], signals: list[np.ndarray]) -> None:
+def _write_signals(path: Path, recording: Signals, names: list[str], signals: list[np.ndarray]) -> None:
     write_table(path, ["time_ms", *names], [])
     with path.open("a", encoding="utf-8") as file:
         for block in recording.blocks():

@@ -1,1 +1,1 @@
-"""Shapes and meshes of muscle and fat, and electrodes on them. Nothing here needs DOLFINx or MPI."""
+"""The anatomy: `model.py` is what the others see. Nothing here needs DOLFINx or MPI."""

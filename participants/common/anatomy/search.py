@@ -79,7 +79,7 @@ class CellSearch:
             cells[own[point[holds]]], inside[own[point[holds]]] = cell[holds], True
         if len(outside := np.flatnonzero(~inside)):
             found, triangles = self._surface.nearest(points[outside])
-            cells[outside] = np.nonzero(self.mesh.neighbours < 0)[0][triangles]
+            cells[outside] = self.mesh.surface_cells[triangles]
             distances[outside] = np.linalg.norm(found - points[outside], axis=1)
         return cells, distances
 

@@ -125,6 +125,13 @@ class TetrahedralMesh:
         used, cells = np.unique(self.cells, return_inverse=True)
         return TetrahedralMesh(self.points[used], cells)
 
+    def largest_piece(self, cells: np.ndarray) -> np.ndarray:
+        """Of the cells in a mask, as a mask."""
+        part, kept = self.part(cells), cells.copy()
+        labels = part.solid_pieces()
+        kept[cells] = labels == np.bincount(labels, part.sizes).argmax()
+        return kept
+
     def solid_pieces(self) -> Indices:
         """For each cell, the number of its piece, where only shared faces join cells."""
         cell, side = np.nonzero(self.neighbours >= 0)
@@ -139,6 +146,11 @@ class TetrahedralMesh:
         faces = self.cells[:, _FACE_AND_OPPOSITE][self.neighbours < 0]
         inward = np.linalg.det(self.points[faces[:, 1:]] - self.points[faces[:, :1]]) > 0
         return SurfaceMesh(self.points, np.where(inward[:, None], faces[:, [1, 0, 2]], faces[:, :3]))
+
+    @property
+    def surface_cells(self) -> Indices:
+        """The cell under each triangle of `surface`."""
+        return np.nonzero(self.neighbours < 0)[0]
 
     def harmonic(self, start: Indices, end: Indices, fibres: Floats | None = None) -> Floats:
         """(points,) rises from 0 on some nodes to 1 on others; with (cells, 3) `fibres`, along these."""

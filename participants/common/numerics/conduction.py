@@ -1,5 +1,7 @@
 """Matrices of -div(sigma grad u) with insulated boundaries."""
 
+from mpi4py import MPI
+
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -11,7 +13,6 @@ from adapter.arrays import Floats
 from participants.common.anatomy.line_mesh import Region
 from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.linear.matrices import local_matrix
-from participants.common.settings.sections.tissue import FatSettings
 
 
 def measure(domain: DistributedMesh) -> ufl.Measure:
@@ -34,15 +35,13 @@ def conduction_form(
     return fem.form(weight * dot(flux, grad(v)) * measure(domain))
 
 
-def conduction_matrix(
-    domain: DistributedMesh, along: Floats, across: Floats, fibres: Floats | None = None
-) -> PETSc.Mat:
-    """The matrix for (columns,) conductivities along and across the fibres. Collective.
+def conduction_matrix(domain: DistributedMesh, sigma: Floats, fibres: Floats | None = None) -> PETSc.Mat:
+    """The matrix for (columns, 2) conductivities along and across the fibres. Collective.
 
     Conduction along the mesh's lines is lumped onto them, as in the muscle's cables. Only where the
     muscle's (nodes, 3) `fibres` are given is the muscle integrated over its cells alone.
     """
-    line_mesh = domain.line_mesh
+    line_mesh, (along, across) = domain.line_mesh, sigma.T
     tangents, one = line_mesh.tangents.reshape(-1, 3), domain.function(np.ones(len(line_mesh.points)))
     in_cells = np.zeros(len(along), dtype=bool) if fibres is None else line_mesh.regions == Region.MUSCLE
     matrix = domain.assemble(conduction_form(domain, tangents, 0 * along, across * ~in_cells, one))
@@ -55,15 +54,13 @@ def conduction_matrix(
     return matrix
 
 
-def add_cables(matrix: PETSc.Mat, domain: DistributedMesh, conductances: Floats) -> None:
-    """Join the neighbouring nodes of this rank's lines by (lines, layers - 1) conductances in mS."""
+def cable_matrix(conductances: Floats, comm: MPI.Intracomm) -> PETSc.Mat:
+    """It joins the neighbouring nodes of this rank's lines by (lines, layers - 1) conductances in mS."""
     beside = np.pad(conductances, ((0, 0), (0, 1))).ravel()
     before = np.roll(beside, 1)
     bands = sparse.dia_array(([-beside, beside + before, -before], [-1, 0, 1]), shape=(len(beside),) * 2)
-    cables = local_matrix(bands, domain.comm)
-    matrix.axpy(1.0, cables, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+    return local_matrix(bands, comm)
 
 
-def by_region(domain: DistributedMesh, muscle: float, fat: FatSettings) -> Floats:
-    """(columns,) the muscle's given conductivity, and those of fat and skin."""
-    return np.array([muscle, fat.sigma, fat.skin_sigma])[domain.line_mesh.regions]
+def add_cables(matrix: PETSc.Mat, domain: DistributedMesh, conductances: Floats) -> None:
+    matrix.axpy(1.0, cable_matrix(conductances, domain.comm), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)

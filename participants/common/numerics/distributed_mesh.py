@@ -13,8 +13,8 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from adapter.arrays import Floats, Indices
+from participants.common.anatomy.layered.muscle_shape import folded_at
 from participants.common.anatomy.line_mesh import LineMesh
-from participants.common.anatomy.muscle_shape import folded_at
 from participants.common.errors import SolverError
 
 
@@ -68,6 +68,10 @@ class DistributedMesh(DistributedLines):
         self._vertex_nodes = np.asarray(self.mesh.geometry.input_global_indices)
         self.dof_nodes = self._nodes_of(self.space)
         """The node of each local degree of freedom of `space`, ghosts included."""
+
+    def corners(self) -> tuple[LineMesh, Indices]:
+        """The cells, and the node at each of their points."""
+        return self.line_mesh, np.arange(len(self.rows))
 
     def move(self, displacement: Floats) -> None:
         """Put both meshes at a (nodes, 3) displacement from rest."""

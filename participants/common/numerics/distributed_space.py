@@ -13,14 +13,14 @@ from scipy import sparse
 from ufl import dot, grad
 
 from adapter.arrays import Floats, Indices
-from participants.common.anatomy.limb.lagrange import LagrangeSpace
-from participants.common.anatomy.simplex_meshes import SurfaceMesh
+from participants.common.anatomy.lagrange import LagrangeSpace
+from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
 from participants.common.numerics.dolfinx_mesh import mesh_from_arrays
 from participants.common.numerics.linear.matrices import parallel_matrix
 
 
 class DistributedSpace:
-    """Does for a limb what `DistributedMesh` does for a line mesh. All methods are collective."""
+    """The DOLFINx space, with vectors and matrices on it. All methods are collective."""
 
     layers = None
 
@@ -49,6 +49,10 @@ class DistributedSpace:
     @property
     def node_points(self) -> Floats:
         return self.whole.points[self.nodes]
+
+    def corners(self) -> tuple[TetrahedralMesh, Indices]:
+        """The cells, and the node at each of their points."""
+        return self.whole.mesh.part(self.cells).compact(), self.whole.vertices[self._used]
 
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().createMPI((len(self.nodes), self.size), comm=self.comm)

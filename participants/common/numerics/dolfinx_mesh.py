@@ -10,7 +10,7 @@ import numpy as np
 import ufl
 
 from adapter.arrays import Floats, Indices
-from participants.common.anatomy.mesh_files.mesh_file import read_mesh_file
+from participants.common.anatomy.files.mesh_file import read_mesh_file
 
 
 def mesh_from_arrays(kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:

@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem, la
 
 from adapter.arrays import Floats
-from participants.common.anatomy.anatomy import Anatomy
+from participants.common.anatomy.layered.anatomy import LayeredAnatomy
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.numerics.conduction import conduction_form, measure
 from participants.common.numerics.dirichlet import DirichletProblem
@@ -26,7 +26,7 @@ _FEW_LINES = 300
 _DEFAULTS = SolverDefaults("the potential flow", "muscle.fibres", tolerance=1e-10, precision="double")
 
 
-def fibre_directions(anatomy: Anatomy, settings: MuscleSettings, comm: MPI.Intracomm) -> Floats:
+def fibre_directions(anatomy: LayeredAnatomy, settings: MuscleSettings, comm: MPI.Intracomm) -> Floats:
     """(muscle's nodes, 3) unit vectors, from where the settings say. Collective."""
     if settings.fibres == "potential-flow":
         return potential_flow(anatomy.muscle, comm)

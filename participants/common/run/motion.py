@@ -6,9 +6,7 @@ import numpy as np
 
 from adapter.arrays import Floats, State
 from adapter.dolfinx import Adapter
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.displacement_grid import DisplacementGrid
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
+from participants.common.anatomy.model import Anatomy
 from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.run.output.signals import SignalWriter
 from participants.common.run.output.time_series import Interval
@@ -23,7 +21,7 @@ class MeshMotion:
         self,
         session: Session,
         coupling: Adapter,
-        anatomy: Anatomy | LimbAnatomy,
+        anatomy: Anatomy,
         conductor: Any,
         signals: SignalWriter,
     ) -> None:
@@ -36,8 +34,7 @@ class MeshMotion:
         self._least_strain = 0.0 if in_space else session.settings.numerics.rebuild_strain
         self._mesh, self._is_new = None, not session.start
         if name := session.case.mesh_of(session.name, DISPLACEMENT):
-            assert isinstance(anatomy, Anatomy)
-            self._grid = DisplacementGrid(anatomy, session.settings.mechanics.cells)
+            self._grid = anatomy.displacement_grid(session.settings.mechanics.cells)
             self._domain = DistributedMesh(self._grid.line_mesh, session.comm)
             self._displacement = np.zeros_like(self._grid.line_mesh.points)
             self._function = self._domain.function(self._displacement)

@@ -10,11 +10,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from adapter import config
 from adapter.files import replacing
 from participants.common.errors import AlreadyCompleteError, InputError, SettingError
 from participants.common.run import own_files
-from participants.common.run.own_files import COUPLING, RECORD, SAVES, SETTINGS, SUMMARY
+from participants.common.run.own_files import COUPLING, PREVIEW, RECORD, SAVES, SETTINGS, SUMMARY
 from participants.common.run.restart import RestartPoint, restart_policy
 from participants.common.settings.case import Case
 
@@ -81,6 +83,11 @@ class ResultsFolder:
             self._require_free([glob.escape(name)])
             own_files.record(self.folder, [name])
         return self.folder / name
+
+    def write_preview(self, arrays: dict[str, Any]) -> None:
+        """A coarse copy of the geometry, which the report draws."""
+        with replacing(self.path(PREVIEW)) as file:
+            np.savez_compressed(file, **arrays)
 
     def summarise(self, participant: str, own: dict[str, Any], shared: dict[str, Any]) -> None:
         """Add a participant's entry, and entries about the whole run, to summary.json."""

@@ -7,7 +7,7 @@ import platform
 import resource
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -23,6 +23,7 @@ from adapter.backend import Backend
 from adapter.engine.solo import StandIn
 from adapter.participant_context import ParticipantContext
 from adapter.restart.store import RestartStore
+from participants.common.numerics.form_cache import guard_form_cache
 from participants.common.run.output.time_series import Interval
 from participants.common.run.own_files import COUPLING
 from participants.common.run.results_folder import ResultsFolder
@@ -84,6 +85,12 @@ class Session(Generic[SettingsType]):  # noqa: UP046  (see Case)
     def uses_precice(self) -> bool:
         backend = self.coupling_options["backend"]
         return isinstance(backend, Backend) and backend.name == "precice"
+
+    def run(self, program: Callable[[Session[Any]], None]) -> None:
+        """Run a participant's program, which has been imported."""
+        if "dolfinx" in sys.modules:
+            guard_form_cache()
+        program(self)
 
     def couple(self) -> Adapter:
         """The DOLFINx adapter. Enter it before the set-up, so that partners learn of a failure there."""

@@ -11,7 +11,7 @@ from typing_extensions import TypeVar
 
 from adapter import config
 from participants.common.errors import InputError, SettingError
-from participants.common.settings.loading import CaseSource, load_settings
+from participants.common.settings.loading import CaseSource, load_settings, read_source
 from participants.common.settings.sections.muscle_case import Settings
 from participants.common.settings.sections.run import RunSettings
 
@@ -72,12 +72,13 @@ class Case(Generic[SettingsType]):
         try:
             yield
         except SettingError as error:
-            raise InputError(f"{self.source.place(error.key)}: {error}") from None
+            raise self.source.located(error) from None
 
 
 def load_case(folder: Path, overrides: Sequence[str] = ()) -> Case[Any]:
     """Read case.toml and the coupling's XML. `folder` may also be the TOML file itself."""
-    settings, source = load_settings(path := case_file(folder), overrides)
+    source = read_source(path := case_file(folder), overrides)
+    settings = load_settings(source)
     xml = settings.coupling or path.with_name("precice-config.xml")
     if settings.coupling is not False and not xml.exists():
         raise InputError(

@@ -43,11 +43,6 @@ def check_muscle_case(case: Case) -> None:
 def check_anatomy(settings: Settings) -> None:
     """A case has either a limb, or a muscle under a layer of fat."""
     if settings.limb is None:
-        for key in sorted(
-            settings.electrodes.model_fields_set & {"layout", "position", "angle", "reference"}
-        ):
-            other = "Use numerics.gauge." if key == "reference" else "Remove it."
-            raise SettingError(f"electrodes.{key}", f"has no effect without a [limb].\n{other}")
         if settings.fat.region is not None and not settings.muscle.has_mesh_file:
             raise SettingError(
                 "fat.region", "has no effect unless muscle.geometry is a mesh file.\nRemove it."

@@ -27,7 +27,11 @@ _ONLY_RUN = (
 _ALSO_RECORD = {
     f"mechanics.{key}" for key in ("max_stress", "force_length", "optimal_stretch", "prestretch", "stretch")
 }
-_ONLY_RECORD = ("fibres.*", "recording.lengths", "limb.muscles.*.units", "limb.muscles.*.firing")
+_ONLY_RECORD = (
+    "fibres.*",
+    "recording.lengths",
+    *(f"limb.muscles.*.{key}" for key in ("units", "firing", "stretch")),
+)
 
 
 def keys_of_other_command(settings: Settings, command: str) -> str | None:

@@ -1,11 +1,13 @@
-"""Reading case.toml and `--set` overrides, with errors that name the line or the argument."""
+"""Reading case.toml and its overrides, with errors that name the line or the argument."""
 
 import difflib
+import logging
 import re
 import tomllib
 import typing
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +16,18 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from adapter.text import read_text
-from participants.common.errors import InputError
-from participants.common.settings.sections.base import Section, TypedText
+from participants.common.errors import InputError, SettingError
+from participants.common.settings.overrides import Override, parse_overrides
+from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.muscle_case import Settings
 from participants.common.settings.sections.run import RunSettings
 from participants.common.settings.user_scripts import load_script
 
+log = logging.getLogger(__name__)
+
 MAX_BYTES = 4_000_000
+NO_FILE = Path("settings")
+"""What stands for the file of a case that has none."""
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\]=,]+)\]\]?\s*(#.*)?$")
 _ASSIGNMENT = re.compile(r"""\s*([\w."' -]+?)\s*=""")
 
@@ -31,21 +38,27 @@ class CaseSource:
 
     path: Path
     text: str
-    overrides: tuple[str, ...]
+    overrides: tuple[Override, ...]
     folder: Path
     """The case's, as an absolute path."""
+    arguments: tuple[str, ...] = ()
+    """Those of `--set`, which give the overrides again in another process."""
+
+    def changed(self, overrides: Iterable[Override]) -> "CaseSource":
+        return replace(self, overrides=(*self.overrides, *overrides))
+
+    def located(self, error: SettingError) -> InputError:
+        return InputError(f"{self.place(error.key)}: {error}")
 
     def place(self, key: str) -> str:
-        """`file:line` or `--set KEY=VALUE` for a dotted key, or for the nearest table that holds it."""
+        """`file:line` or an override's label for a dotted key, or for the nearest table that holds it."""
         lines = self._lines()
         parts = key.split(".")
         while parts:
             name = ".".join(parts)
             for override in reversed(self.overrides):
-                if f"{override.partition('=')[0].strip()}.".startswith(f"{key}.") or override.startswith(
-                    f"{name}="
-                ):
-                    return f"--set {override}"
+                if f"{override.key}.".startswith(f"{key}.") or override.key == name:
+                    return override.label
             if name in lines:
                 return f"{self.path}:{lines[name]}"
             parts.pop()
@@ -71,36 +84,57 @@ def _plain(key: str) -> str:
     return re.sub(r"""["'\s]""", "", key)
 
 
-def load_settings(path: Path, overrides: Sequence[str] = ()) -> tuple[Any, CaseSource]:
-    """Read a case.toml and apply `KEY=VALUE` overrides to it.
+def read_source(path: Path | None, arguments: Sequence[str] = ()) -> CaseSource:
+    """A case.toml, or an empty case in the working folder, with the arguments of `--set`."""
+    text, path = (read_text(path, MAX_BYTES), path) if path else ("", NO_FILE)
+    return CaseSource(path, text, tuple(parse_overrides(arguments)), path.parent.resolve(), tuple(arguments))
 
-    The result is a muscle's `Settings`, or for a case with a `program` those of its settings.py.
-    """
-    source = CaseSource(path, read_text(path, MAX_BYTES), tuple(overrides), path.parent.resolve())
+
+def load_settings(source: CaseSource) -> Any:
+    """A muscle's `Settings`, or for a case with a `program` those of its settings.py."""
     try:
         tables = tomllib.loads(source.text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         cause, _, where = str(error).partition(" (at ")
         line = found[0] if (found := re.findall(r"line (\d+)", where)) else source.text.count("\n") + 1
         raise InputError(
-            f"{path}:{line}: this is not valid TOML: {cause}.\n"
+            f"{source.path}:{line}: this is not valid TOML: {cause}.\n"
             "Write key = value once for each key, with text in quotes and a point in decimal numbers."
         ) from None
-    for override in overrides:
-        _apply(tables, override)
+    for override in source.overrides:
+        override.apply(tables)
     model: type[RunSettings] = Settings
-    if "program" in tables:
-        program = _validate(RunSettings, {"program": tables["program"]}, source).program
-        model = _settings_of(program.with_name("settings.py"))
-    return _validate(model, tables, source), source
+    try:
+        if "program" in tables:
+            program = _validate(RunSettings, {"program": tables["program"]}, source).program
+            model = _settings_of(program.with_name("settings.py"))
+        return _validate(model, tables, source)
+    except SettingError as error:
+        return _with_whole_table(source, error)
 
 
 def _validate(model: type[RunSettings], tables: dict[str, Any], source: CaseSource) -> Any:
     try:
-        return model.model_validate(tables, context={"folder": source.path.parent})
+        return model.model_validate(tables, context={"folder": source.folder})
     except ValidationError as error:
-        key, cause = _explain(error.errors(), tables, known_keys(model))
-        raise InputError(f"{source.place(key)}: {key}: {cause}") from None
+        raise SettingError(*_explain(error.errors(), tables, known_keys(model))) from None
+
+
+def _with_whole_table(source: CaseSource, error: SettingError) -> Any:
+    """A table from Python that contradicts the case's, as firing times do a drive, takes its place."""
+    for index, own in enumerate(source.overrides):
+        if own.merges and isinstance(own.value, dict) and f"{error.key}.".startswith(f"{own.key}."):
+            overrides = (
+                *source.overrides[:index],
+                replace(own, merges=False),
+                *source.overrides[index + 1 :],
+            )
+            with suppress(InputError):
+                settings = load_settings(replace(source, overrides=overrides))
+                cause = str(error).partition("\n")[0]
+                log.warning("%s replaces the case's whole table, since with its keys: %s", own.label, cause)
+                return settings
+    raise source.located(error) from None
 
 
 def _settings_of(path: Path) -> type[RunSettings]:
@@ -110,24 +144,6 @@ def _settings_of(path: Path) -> type[RunSettings]:
     if not (isinstance(model, type) and issubclass(model, RunSettings)):
         raise InputError(f"{path}: it has no class Settings.\nDerive one from myocouple.program.RunSettings.")
     return model
-
-
-def _apply(tables: dict[str, Any], override: str) -> None:
-    key, equals, text = (part.strip() for part in override.partition("="))
-    if not key or not equals:
-        raise InputError(f"--set {override}: expected KEY=VALUE.\nWrite, for example, --set time.end=20.")
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        value = text
-    *parents, last = key.split(".")
-    for parent in parents:
-        tables = tables.setdefault(parent, {})
-        if not isinstance(tables, dict):
-            raise InputError(
-                f"--set {override}: {parent} is not a table, so it has no keys.\nSet {parent} as a whole."
-            )
-    tables[last] = TypedText(value) if isinstance(value, str) else value
 
 
 def _explain(

@@ -1,14 +1,16 @@
 """Firing times: from a drive by the model of Fuglevand, Winter and Patla (1993), or as given."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
 from adapter.arrays import Floats
 from participants.common.errors import SettingError
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
+from participants.common.settings.sections.muscle_case import PoolSettings
 from participants.electrophysiology.motor_units.firing_files import MAX_FIRINGS, times_in_file, times_in_table
-from participants.electrophysiology.motor_units.pool import COMMON_DRIVE, INTERVALS, PHASES, random_stream
+from participants.electrophysiology.motor_units.seeds import COMMON_DRIVE, INTERVALS, PHASES, random_stream
 from participants.electrophysiology.motor_units.twitches import steady_force, twitch_times
 
 log = logging.getLogger(__name__)
@@ -40,13 +42,21 @@ def firing_times(settings: FiringSettings, units: UnitSettings, end: float) -> l
                 "%s has no firing within the run. Check firing.table_step and firing.start.", settings.table
             )
         return trains
-    if not settings.common_drive:
-        return [times[times < end] for times in _from_drive(settings, units, end)]
-    trains, (knots, delays) = (
-        _from_drive(settings, units, end + _MOST_DELAY),
-        _common_delay(settings, units.seed, end + _MOST_DELAY),
-    )
-    return [own[own < end] for own in (times + np.interp(times, knots, delays) for times in trains)]
+    seed = units.seed if settings.seed is None else settings.seed
+    trains = _from_drive(settings, units, seed, end + _MOST_DELAY if settings.common_drive else end)
+    if settings.common_drive:
+        knots, delays = _common_delay(settings, seed, end + _MOST_DELAY)
+        trains = [times + np.interp(times, knots, delays) for times in trains]
+    return [times[times < end] for times in trains]
+
+
+def all_firings(pools: Sequence[PoolSettings], end: float) -> list[Floats]:
+    """Of the units of all muscles."""
+    trains = []
+    for pool in pools:
+        with pool.locating_errors():
+            trains += firing_times(pool.firing, pool.units, end)
+    return trains
 
 
 def _within_run(trains: list[Floats], settings: FiringSettings, end: float) -> list[Floats]:
@@ -74,7 +84,7 @@ def _within_run(trains: list[Floats], settings: FiringSettings, end: float) -> l
     return kept
 
 
-def _from_drive(settings: FiringSettings, units: UnitSettings, end: float) -> list[Floats]:
+def _from_drive(settings: FiringSettings, units: UnitSettings, seed: int, end: float) -> list[Floats]:
     thresholds = settings.recruitment_range ** (np.arange(1, units.count + 1) / units.count)
     first_peak, last_peak = settings.peak_rate
     peak_rates = first_peak - (first_peak - last_peak) * thresholds / thresholds[-1]
@@ -101,13 +111,11 @@ def _from_drive(settings: FiringSettings, units: UnitSettings, end: float) -> li
         samples = _samples_at_kinks(knots, full * drive, [threshold, saturation], last)
         excitation = full * np.interp(_RESOLUTION * samples, knots, drive)
         rates = np.minimum(settings.min_rate + settings.gain * (excitation - threshold), peak_rate)
-        stream, train = random_stream(units.seed, INTERVALS, unit), [np.empty(0)]
+        stream, train = random_stream(seed, INTERVALS, unit), [np.empty(0)]
         changes = np.flatnonzero(np.diff(np.concatenate([[0], excitation >= threshold, [0]])))
         for start, stop in changes.reshape(-1, 2):
             per_sample = rates[start:stop] * _RESOLUTION / 1000
-            first = (
-                random_stream(units.seed, PHASES, unit).random() if settings.under_way and not start else 0.0
-            )
+            first = random_stream(seed, PHASES, unit).random() if settings.under_way and not start else 0.0
             fired = _integrate_and_fire(samples[start:stop], per_sample, first, last, settings.jitter, stream)
             train.append(_RESOLUTION * fired)
         trains.append(np.concatenate(train))

@@ -12,12 +12,14 @@ from scipy import sparse
 
 from adapter.arrays import Floats
 from adapter.text import read_text
-from participants.common.anatomy.fibre_bundle import MidSection
+from participants.common.anatomy.fibres.bundle import MidSection
 from participants.common.anatomy.line_mesh import LineMesh
+from participants.common.anatomy.model import Anatomy
 from participants.common.errors import InputError, SettingError
 from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.motor_units import UnitSettings
 from participants.common.settings.tables import MAX_BYTES, XYZ, by_number, read_table
+from participants.electrophysiology.motor_units.seeds import CENTRES, JUNCTIONS, SHIFTS, random_stream
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +27,6 @@ _DEFAULT_LARGEST_SUM = 0.3
 """Where the factors sum to much more, an action potential excites silent units at the fibres' ends."""
 _PLASTIC = 1.324717957244746
 """Steps of its inverse powers fill the unit square evenly, for any number of points."""
-_CENTRES, _JUNCTIONS, INTERVALS, _SHIFTS, COMMON_DRIVE, FIBRES, NOISE, MAINS, PHASES = range(9)
-
-
-def random_stream(seed: int, purpose: int, unit: int = 0) -> np.random.Generator:
-    """Each purpose and unit has its own stream, so that changing one leaves the others as they were."""
-    return np.random.default_rng([seed, purpose, unit])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +45,22 @@ class Pool:
     def __len__(self) -> int:
         return len(self.am)
 
+    @property
+    def filling(self) -> Floats:
+        """(nodes,) the share of the tissue that all units' fibres fill."""
+        return self.factors.sum(axis=0)
+
     def factor(self, unit: int, nodes: int) -> Floats:
         """(nodes,) one unit's factor, padded with zeros for the fat."""
         values = np.zeros(nodes)
         row = slice(*self.factors.indptr[unit : unit + 2])
         values[self.factors.indices[row]] = self.factors.data[row]
         return values
+
+
+def pool_on_lines(anatomy: Anatomy, settings: UnitSettings) -> Pool:
+    """That of `run`."""
+    return build_pool(anatomy.muscle, anatomy.section_of_lines(settings), settings)
 
 
 def build_pool(muscle: LineMesh, section: MidSection, settings: UnitSettings) -> Pool:
@@ -69,9 +75,9 @@ def build_pool(muscle: LineMesh, section: MidSection, settings: UnitSettings) ->
     am = 2e4 / (40 + 15 * rank) if settings.am is None else _each(settings.am, count)
     if settings.diameter is not None:
         am = 4e4 / np.linspace(settings.diameter[0], settings.diameter[1], count)
-    scatter = [2 * muscle.uniform(random_stream(settings.seed, _JUNCTIONS, k)) - 1 for k in range(count)]
+    scatter = [2 * muscle.uniform(random_stream(settings.seed, JUNCTIONS, k)) - 1 for k in range(count)]
     junctions = _each(settings.junction, count)[:, None] + settings.junction_scatter * np.array(scatter)
-    junctions += settings.junction_shift * random_stream(settings.seed, _SHIFTS).uniform(-1, 1, (count, 1))
+    junctions += settings.junction_shift * random_stream(settings.seed, SHIFTS).uniform(-1, 1, (count, 1))
     return Pool(
         _factors(muscle, section, settings),
         am,
@@ -147,7 +153,7 @@ def _gaussians(section: MidSection, settings: UnitSettings, shares: Floats) -> F
         sigma = np.sqrt(settings.overlap * area * shares / (2 * np.pi))
     if settings.centres is None:
         steps = np.arange(settings.count)[:, None] / _PLASTIC ** np.array([1, 2])
-        centres = 0.1 + 0.8 * ((random_stream(settings.seed, _CENTRES).random(2) + steps) % 1)
+        centres = 0.1 + 0.8 * ((random_stream(settings.seed, CENTRES).random(2) + steps) % 1)
     else:
         centres = np.array(settings.centres)
     return np.exp(-section.squared_distances(centres) / (2 * sigma[:, None] ** 2))

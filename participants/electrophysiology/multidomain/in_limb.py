@@ -3,18 +3,17 @@ potential."""
 
 from mpi4py import MPI
 
-import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
 from adapter.arrays import Floats, Indices
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
+from participants.common.anatomy.tetrahedral.anatomy import LimbAnatomy
+from participants.common.numerics.conduction import cable_matrix
 from participants.common.numerics.distributed_mesh import DistributedLines
 from participants.common.numerics.distributed_space import DistributedSpace
-from participants.common.numerics.linear.matrices import local_matrix, parallel_matrix
+from participants.common.numerics.linear.matrices import parallel_matrix
 from participants.common.run.stopwatch import Stopwatch
 from participants.common.settings.sections.muscle_case import Settings
-from participants.electrophysiology.mesh_checks import extracellular_conductivities
 from participants.electrophysiology.motor_units.pool import Pool
 from participants.electrophysiology.multidomain.cables import Cables
 from participants.electrophysiology.multidomain.compartments import find_layout
@@ -22,7 +21,7 @@ from participants.electrophysiology.multidomain.schemes import Scheme, SplitSche
 
 
 class InLimb:
-    """Does what `OnLines` does. All methods are collective."""
+    """The cables, the elements of the potential, and their matrices. All methods are collective."""
 
     on_cables = True
 
@@ -30,13 +29,11 @@ class InLimb:
         self, anatomy: LimbAnatomy, settings: Settings, pool: Pool, comm: MPI.Intracomm, with_fat: bool
     ) -> None:
         self._anatomy, self._settings, self._pool, active = anatomy, settings, pool, anatomy.limb.active_cells
-        self.domain, self.fibres = (
-            DistributedLines(anatomy.muscle, comm),
-            anatomy.muscle.tangents.reshape(-1, 3),
-        )
+        self.domain = DistributedLines(anatomy.muscle, comm)
+        self.fibres = anatomy.muscle.tangents.reshape(-1, 3)
         self.conductor = DistributedSpace(anatomy.space, active | with_fat, comm)
         self.layout = find_layout(self.domain, pool, whole_lines=True)
-        self.gauge = anatomy.space.volume_mean(active)[self.conductor.nodes]
+        self.gauge = anatomy.gauge(settings.numerics)[self.conductor.nodes]
 
     def interface(self) -> Indices:
         """This rank's facets that touch passive tissue."""
@@ -44,9 +41,7 @@ class InLimb:
 
     def assemble(self, stopwatch: Stopwatch) -> Scheme:
         anatomy, settings, conductor = self._anatomy, self._settings, self.conductor
-        bulk = conductor.conduction_matrix(
-            extracellular_conductivities(anatomy, self._pool), anatomy.limb.directions
-        )
+        bulk = conductor.conduction_matrix(anatomy.extracellular(self._pool.filling), anatomy.limb.directions)
         cables = Cables(
             self.domain,
             self._pool,
@@ -61,10 +56,7 @@ class InLimb:
         )
         rows.sort_indices()
         embedding = parallel_matrix(rows, conductor.comm, len(conductor.nodes))
-        segments = np.pad(cables.line_conductances(), ((0, 0), (0, 1))).ravel()
-        bands = [-segments, segments + np.roll(segments, 1), -np.roll(segments, 1)]
-        along = local_matrix(sparse.dia_array((bands, [-1, 0, 1]), (len(segments),) * 2), conductor.comm)
-        bulk.axpy(1.0, along.ptap(embedding))
+        bulk.axpy(1.0, cable_matrix(cables.line_conductances(), conductor.comm).ptap(embedding))
         return SplitScheme(conductor, _EmbeddedCables(cables, embedding), bulk, settings, stopwatch, None)
 
 

@@ -1,6 +1,7 @@
 """The multidomain equations of a muscle, with or without its fat in the same system."""
 
 import math
+from typing import Any
 
 from mpi4py import MPI
 
@@ -8,13 +9,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from adapter.arrays import Floats
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
+from participants.common.anatomy.layered.anatomy import LayeredAnatomy
+from participants.common.anatomy.model import Anatomy
 from participants.common.errors import SolverError
 from participants.common.run.stopwatch import Stopwatch
 from participants.common.settings.sections.muscle_case import Settings
 from participants.electrophysiology.membrane import MembraneModel, Membranes
-from participants.electrophysiology.motor_units.pool import build_pool
+from participants.electrophysiology.motor_units.pool import pool_on_lines
 from participants.electrophysiology.motor_units.twitches import with_twitch_times
 from participants.electrophysiology.multidomain.in_limb import InLimb
 from participants.electrophysiology.multidomain.on_lines import OnLines
@@ -31,7 +32,7 @@ class Multidomain:
 
     def __init__(
         self,
-        anatomy: Anatomy | LimbAnatomy,
+        anatomy: Anatomy,
         settings: Settings,
         trains: list[Floats],
         comm: MPI.Intracomm,
@@ -40,9 +41,9 @@ class Multidomain:
     ) -> None:
         self._theta, self.stopwatch = settings.numerics.theta, stopwatch or Stopwatch()
         self.model = MembraneModel(with_twitch_times(settings.membrane, settings.units))
-        self.pool = build_pool(anatomy.muscle, anatomy.mid_section, settings.units)
-        own = settings, self.pool, comm, with_fat
-        self.tissue = OnLines(anatomy, *own) if isinstance(anatomy, Anatomy) else InLimb(anatomy, *own)
+        self.pool = pool_on_lines(anatomy, settings.units)
+        kind: Any = OnLines if isinstance(anatomy, LayeredAnatomy) else InLimb
+        self.tissue: OnLines | InLimb = kind(anatomy, settings, self.pool, comm, with_fat)
         self.domain, self.conductor, self.layout = (
             self.tissue.domain,
             self.tissue.conductor,

@@ -5,9 +5,9 @@ import logging
 from mpi4py import MPI
 
 from adapter.arrays import Floats, Indices
-from participants.common.anatomy.anatomy import Anatomy
+from participants.common.anatomy.layered.anatomy import LayeredAnatomy
 from participants.common.errors import SettingError
-from participants.common.numerics.conduction import add_cables, by_region, conduction_matrix
+from participants.common.numerics.conduction import add_cables, conduction_matrix
 from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.fibre_directions import deformed_fibres, fibre_directions, stretched_lines
 from participants.common.numerics.linear.solver import LinearSolver
@@ -28,7 +28,7 @@ class OnLines:
     """All methods are collective."""
 
     def __init__(
-        self, anatomy: Anatomy, settings: Settings, pool: Pool, comm: MPI.Intracomm, with_fat: bool
+        self, anatomy: LayeredAnatomy, settings: Settings, pool: Pool, comm: MPI.Intracomm, with_fat: bool
     ) -> None:
         self._anatomy, self._settings, self.pool = anatomy, settings, pool
         self.domain = self.conductor = domain = DistributedMesh(
@@ -56,8 +56,8 @@ class OnLines:
     def assemble(self, stopwatch: Stopwatch, earlier: LinearSolver | None = None) -> Scheme:
         domain, settings, layout = self.domain, self._settings, self.layout
         sigma_i, lumped = settings.muscle.intracellular, settings.numerics.mass == "lumped"
-        along, across = (by_region(domain, sigma, settings.fat) for sigma in settings.muscle.extracellular)
-        bulk = conduction_matrix(domain, along, across, None if self.on_cables else self.fibres)
+        sigma = self._anatomy.conductivities(domain.line_mesh)
+        bulk = conduction_matrix(domain, sigma, None if self.on_cables else self.fibres)
         compartments: Cables | Elements
         if self.on_cables:
             compartments = Cables(domain, self.pool, layout, sigma_i[0], lumped)
@@ -72,7 +72,9 @@ class OnLines:
         return SplitScheme(domain, compartments, bulk, settings, stopwatch, earlier)
 
 
-def _choose_fibres(anatomy: Anatomy, settings: Settings, domain: DistributedMesh) -> tuple[Floats, bool]:
+def _choose_fibres(
+    anatomy: LayeredAnatomy, settings: Settings, domain: DistributedMesh
+) -> tuple[Floats, bool]:
     """(nodes, 3) the fibre directions, and whether the compartments are cables on the mesh lines."""
     lines, wanted = domain.line_mesh.tangents.reshape(-1, 3), settings.numerics.compartments
     flow = lines.copy()

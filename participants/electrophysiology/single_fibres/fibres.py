@@ -6,11 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from adapter.arrays import Floats, Indices
-from participants.common.anatomy.draws import labelled_uniform
-from participants.common.anatomy.fibre_bundle import FibreBundle
+from participants.common.anatomy.fibres.bundle import FibreBundle
+from participants.common.anatomy.fibres.draws import labelled_uniform
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.settings.sections.recording import FibreSettings
-from participants.electrophysiology.motor_units.pool import FIBRES, Pool, random_stream
+from participants.electrophysiology.motor_units.pool import Pool
+from participants.electrophysiology.motor_units.seeds import FIBRES, random_stream
 
 _WIDEST_DEVIATE, _MOST_SHORTFALL = 2.5, 0.3
 """The second is the share of a path by which a fibre may stop short of one end."""

@@ -17,28 +17,27 @@ from adapter.arrays import Floats
 from participants.common.numerics.compiled_kernels import call, load_library
 from participants.electrophysiology.single_fibres.fibres import Fibres
 from participants.electrophysiology.single_fibres.wave import MOST_MODES, Wave
+from participants.electrophysiology.stepper import OVERSAMPLING, against_aliasing
 
-OVERSAMPLING = 4
-"""A potential has this many values for each sample, so that a firing can fall between two."""
 _BINS_A_SAMPLE, _LANES = 8, 8
-_PASSED, _RINGING = 0.4, 24
-"""The filter against aliasing is flat up to this share of the rate, and rings for this many samples."""
+_RINGING = 24
+"""The filter against aliasing rings for this many samples."""
 
 
 @dataclass(frozen=True)
 class Window:
-    """The samples of a potential, of which `lead` lie before the firing."""
+    """The samples of a potential, of which `delay` lie before the firing."""
 
     rate: float
-    lead: int
+    delay: int
     samples: int
 
     @classmethod
     def holding(cls, waves: list[Wave], travel: float, rate: float) -> "Window":
         """For waves that travel for up to some ms."""
-        lead = _RINGING + int(np.ceil(-min(wave.times[0] for wave in waves) * rate / 1000))
+        delay = _RINGING + int(np.ceil(-min(wave.times[0] for wave in waves) * rate / 1000))
         after = _RINGING + int(np.ceil((travel + max(wave.times[-1] for wave in waves)) * rate / 1000))
-        return cls(rate, lead, fft.next_fast_len(lead + after, real=True))
+        return cls(rate, delay, fft.next_fast_len(delay + after, real=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +50,6 @@ class Paths:
 
 def padded(channels: int) -> int:
     return -(-channels // _LANES) * _LANES
-
-
-def against_aliasing(shares: Floats) -> Floats:
-    """The filter's gain at frequencies that are given as shares of the rate. It causes no delay."""
-    return np.cos(np.pi / 2 * ((shares - _PASSED) / (0.5 - _PASSED)).clip(0, 1)) ** 2
 
 
 def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, window: Window) -> np.ndarray:
@@ -101,9 +95,9 @@ def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, win
 
 @lru_cache(maxsize=32)
 def _spectra(wave: Wave, window: Window) -> np.ndarray:
-    """(courses, frequencies) filtered, delayed by the lead, and scaled for the inverse transform."""
+    """(courses, frequencies) filtered, delayed, and scaled for the inverse transform."""
     shares, step = fft.rfftfreq(window.samples), 1000 / window.rate
-    phases = np.exp(-2j * np.pi * (wave.times[:, None] / step + window.lead) * shares)
+    phases = np.exp(-2j * np.pi * (wave.times[:, None] / step + window.delay) * shares)
     is_known = shares / step < 0.5 / (wave.times[1] - wave.times[0])
     return (
         wave.courses

@@ -11,17 +11,16 @@ from mpi4py import MPI
 import numpy as np
 from scipy import sparse
 
-from adapter.arrays import Floats, Indices
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.limb.lagrange import LagrangeSpace
-from participants.common.anatomy.line_mesh import Region
+from adapter.arrays import Floats
+from participants.common.anatomy.electrodes.placing import VolumeConductor
+from participants.common.anatomy.lagrange import LagrangeSpace
 from participants.common.errors import SolverError
-from participants.common.numerics.conduction import add_cables, by_region, conduction_matrix
+from participants.common.numerics.conduction import add_cables, conduction_matrix
 from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.distributed_space import DistributedSpace
+from participants.common.numerics.form_cache import guard_form_cache
 from participants.common.numerics.linear.solver import LinearSolver, SolverDefaults
 from participants.common.settings.limits import require_memory
-from participants.common.settings.sections.muscle_case import Settings
 from participants.common.settings.sections.numerics import SolverSettings
 from participants.fat_layer.lead_fields.multigrid import Levels, Multigrid
 
@@ -33,65 +32,65 @@ _BYTES_A_NODE = 1800
 _DEFAULTS = SolverDefaults("the lead fields", "solver", tolerance=1e-8, precision="double")
 
 
-def on_limb(
-    space: LagrangeSpace,
-    sigma: Floats,
-    directions: Floats,
-    electrodes: sparse.csr_array,
-    reference: Floats,
-    comm: MPI.Intracomm,
-) -> np.ndarray:
-    """(nodes, electrodes) for (cells, 2) conductivities, and the nodal weights of electrodes and reference.
-    Collective."""
+type Solver = Callable[[sparse.csr_array], np.ndarray]
+"""From the (n, nodes) weights of some electrodes, their (nodes, n) fields."""
+
+
+def solve(conductor: VolumeConductor, comm: MPI.Intracomm) -> np.ndarray:
+    """(nodes, electrodes). Collective."""
+    guard_form_cache()
+    solver, mean = (_by_multigrid if conductor.conduction.lines is None else _on_lines)(conductor, comm)
+    return _shared_out(solver, conductor.electrodes.weights, mean, comm)
+
+
+def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solver, Floats]:
+    """With the (nodes,) weights of the mean over the volume."""
+    space, sigma, directions = (
+        conductor.conduction.space,
+        conductor.conduction.sigma,
+        conductor.conduction.directions,
+    )
+    assert directions is not None
     require_memory(
-        space.size * (_BYTES_A_NODE + 8 * electrodes.shape[0]),
+        space.size * (_BYTES_A_NODE + 8 * len(conductor.electrodes.names)),
         "limb.cell_size",
         "the lead fields",
         "Use larger cells or fewer electrodes.",
     )
     levels = Levels.shared(_levels(space, sigma, directions) if comm.rank == 0 else None, comm)
-    solver, mean = Multigrid(levels), space.volume_mean(np.ones(len(sigma), bool))
+    multigrid = Multigrid(levels)
 
-    def solve(chosen: Indices) -> np.ndarray:
-        loads = electrodes[chosen][:, levels.order].T.astype(np.float32).toarray("C")
-        loads -= reference[levels.order, None].astype(np.float32)
+    def solver(electrodes: sparse.csr_array) -> np.ndarray:
+        loads = electrodes[:, levels.order].T.astype(np.float32).toarray("C")
+        loads -= conductor.reference[levels.order, None].astype(np.float32)
         values = np.empty_like(loads)
-        values[levels.order] = solver.solve(loads)
+        values[levels.order] = multigrid.solve(loads)
         return values
 
-    return _shared_out(solve, electrodes.shape[0], mean, comm)
+    return solver, space.volume_mean(np.ones(len(sigma), bool))
 
 
-def under_layer(
-    anatomy: Anatomy,
-    settings: Settings,
-    filling: Floats,
-    electrodes: sparse.csr_array,
-    reference: Floats,
-    comm: MPI.Intracomm,
-) -> np.ndarray:
-    """The same for a muscle under a layer of fat, with the matrix of `run`. Fibres fill a share of the tissue
-    at each of the muscle's nodes."""
-    domain, whole = DistributedMesh(anatomy.whole, MPI.COMM_SELF), anatomy.whole
-    along, across = (by_region(domain, sigma, settings.fat) for sigma in settings.muscle.extracellular)
-    matrix = conduction_matrix(domain, along, across)
-    shares = np.pad(filling, (0, len(whole.points) - len(filling))).reshape(-1, whole.layers)
-    volumes = whole.segment_volumes(whole.regions == Region.MUSCLE) * (shares[:, 1:] + shares[:, :-1]) / 2
-    add_cables(matrix, domain, settings.muscle.intracellular[0] * volumes / whole.segment_lengths**2)
+def _on_lines(conductor: VolumeConductor, _: MPI.Intracomm) -> tuple[Solver, Floats]:
+    """The same with the matrix and the solvers of `run`."""
+    lines, cables = conductor.conduction.lines, conductor.conduction.cables
+    assert lines is not None and cables is not None  # noqa: PT018
+    domain = DistributedMesh(lines, MPI.COMM_SELF)
+    matrix = conduction_matrix(domain, conductor.conduction.sigma)
+    add_cables(matrix, domain, cables)
     ones, load, potential = (domain.vector() for _ in range(3))
     ones.set(1.0)
-    solver = LinearSolver(matrix, SolverSettings(), _DEFAULTS, layers=domain.layers, null_vector=ones)
+    linear = LinearSolver(matrix, SolverSettings(), _DEFAULTS, layers=domain.layers, null_vector=ones)
 
-    def solve(chosen: Indices) -> np.ndarray:
-        values = np.empty((len(whole.points), len(chosen)))
-        for column, electrode in enumerate(chosen):
-            load.array[:], potential.array[:] = electrodes[[electrode]].toarray()[0] - reference, 0
-            solver.solve(load, potential)
+    def solver(electrodes: sparse.csr_array) -> np.ndarray:
+        values = np.empty(electrodes.shape[::-1])
+        for column, weights in enumerate(electrodes):
+            load.array[:], potential.array[:] = weights.toarray() - conductor.reference, 0
+            linear.solve(load, potential)
             values[:, column] = potential.array_r
         return values
 
-    volumes = whole.node_volumes(np.ones(len(whole.quads)))
-    return _shared_out(solve, electrodes.shape[0], volumes / volumes.sum(), comm)
+    volumes = lines.node_volumes(np.ones(len(lines.quads)))
+    return solver, volumes / volumes.sum()
 
 
 def _levels(space: LagrangeSpace, sigma: Floats, directions: Floats) -> Levels:
@@ -106,16 +105,17 @@ def _levels(space: LagrangeSpace, sigma: Floats, directions: Floats) -> Levels:
 
 
 def _shared_out(
-    solve: Callable[[Indices], np.ndarray], count: int, mean: Floats, comm: MPI.Intracomm
+    solver: Solver, electrodes: sparse.csr_array, mean: Floats, comm: MPI.Intracomm
 ) -> np.ndarray:
     """The ranks take groups of electrodes in turn. Each field is shifted to a `mean` of zero."""
+    count = electrodes.shape[0]
     groups = np.array_split(np.arange(count), min(count, 2 * -(-count // (2 * _MOST_AT_ONCE))))
     values = np.empty((len(mean), count), np.float32)
     for start in range(0, len(groups), comm.size):
         turn, own, failure = groups[start : start + comm.size], np.empty(0), None
         try:
             if comm.rank < len(turn):
-                own = solve(turn[comm.rank])
+                own = solver(electrodes[turn[comm.rank]])
                 own = (own - np.einsum("n,ne->e", mean, own, dtype=float).astype(own.dtype)).astype(
                     np.float32, "C", copy=False
                 )

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from participants.common.anatomy.anatomy import build_anatomy
-from participants.common.anatomy.electrodes import place_electrodes
+from participants.common.anatomy.electrodes.placing import place_electrodes
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.errors import InputError
 from participants.common.settings.case import load_case
 from participants.electrophysiology.input_checks import check_inputs

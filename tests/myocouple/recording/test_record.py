@@ -277,13 +277,12 @@ def test_memory_does_not_grow_with_the_length(limb, tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"time": {}}, "time.end: the recording has no end"),
         ({"recording.rte": 1}, "Did you mean recording.rate"),
         ({"recording.band": [10, 1500]}, "not below half the rate"),
         ({"recording.bad_channels": {"r7c0": "flat"}}, 'no channel "r7c0"'),
         ({"recording.lengths": 3}, "no effect unless mechanics.stretch"),
         ({"recording.formats": ["edff"]}, "recording.formats"),
-        ({"limb.muscles.muscle.units.count": 3, "limb.active": "muscle"}, "this is the active muscle"),
+        ({"limb.muscles.muscle.units.count": 3}, "units.count: is also set in limb.muscles.muscle"),
         ({"units.seed": None}, "could not hold"),
         ({"time.end": 1e8, "electrodes.rows": 100}, "of memory"),
     ],

@@ -117,18 +117,8 @@ class PotentialWriter(FieldWriter):
     def __init__(
         self, session: Session, name: str, domain: DistributedMesh | DistributedSpace, key: str = "fields"
     ) -> None:
-        self._domain = domain
-        self._nodes: Indices | slice = slice(None)
-        if isinstance(domain, DistributedSpace):
-            part = domain.whole.mesh.part(domain.cells)
-            self._nodes = domain.whole.vertices[np.unique(part.cells)]
-        super().__init__(
-            session,
-            name,
-            domain.line_mesh if isinstance(domain, DistributedMesh) else part.compact(),
-            {},
-            key,
-        )
+        self._domain, (mesh, self._nodes) = domain, domain.corners()
+        super().__init__(session, name, mesh, {}, key)
 
     def write_potential(self, t: float, local: Floats) -> None:
         self.write(t, {"phi_e": self._domain.gather(local)[self._nodes]})

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from adapter.arrays import Floats, Indices, State
-from participants.common.anatomy.anatomy import Anatomy
-from participants.common.anatomy.electrodes import Channels, place_electrodes
-from participants.common.anatomy.limb.anatomy import LimbAnatomy
-from participants.common.anatomy.limb.choice import case_channels
+from participants.common.anatomy.electrodes.montage import Channels
+from participants.common.anatomy.electrodes.placing import place_electrodes, require_over_passive_tissue
+from participants.common.anatomy.model import Anatomy
 from participants.common.anatomy.probes import probe_points
 from participants.common.run.output.time_series import TimeSeriesWriter
 from participants.common.run.session import Session
@@ -25,7 +24,7 @@ class SignalWriter:
     end.
     """
 
-    def __init__(self, session: Session, anatomy: Anatomy | LimbAnatomy, nodes: Indices) -> None:
+    def __init__(self, session: Session, anatomy: Anatomy, nodes: Indices) -> None:
         """`nodes` are this rank's, numbered as in the whole anatomy."""
         self._session, settings = session, session.settings
         self._shared = shared = FAT in session.case.participants
@@ -37,7 +36,9 @@ class SignalWriter:
                 owner = FAT if shared and not anatomy.in_muscle[weights.indices].all() else MUSCLE
                 if owner == session.name:
                     probes[[index]] += sign * weights
-        channels = case_channels(anatomy, settings.electrodes, shared) if has_skin else None
+        channels = place_electrodes(anatomy, settings.electrodes) if has_skin else None
+        if channels and shared:
+            require_over_passive_tissue(anatomy, channels)
         self._anatomy, self._nodes, self._probes, self._has_skin = anatomy, nodes, probes, has_skin
         self._set_weights(channels)
         self._restored = session.restart.saved("signals")
@@ -58,7 +59,6 @@ class SignalWriter:
         """Follow the whole anatomy's (nodes, 3) displacement from rest."""
         settings = self._session.settings.electrodes
         if self._has_skin and settings.attachment == "space":
-            assert isinstance(self._anatomy, Anatomy)
             self._set_weights(place_electrodes(self._anatomy, settings, displacement))
 
     def state(self) -> State:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 from pydantic_core import PydanticCustomError
@@ -15,6 +15,15 @@ class Section(BaseModel):
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
+    def without(self, *keys: str) -> Self:
+        """A copy in which some keys are as if they had not been set."""
+        fields = type(self).model_fields
+        copy = self.model_copy(
+            update={key: fields[key].get_default(call_default_factory=True) for key in keys}
+        )
+        copy.model_fields_set.difference_update(keys)
+        return copy
+
     def refuse(self, keys: Iterable[str], reason: str) -> None:
         """Raise if the user set one of `keys`, which would have no effect for the given reason."""
         for key in keys:
@@ -25,14 +34,17 @@ class Section(BaseModel):
 
 
 class TypedText(str):
-    """Text from the command line, where a path is relative to the working folder and not to the case."""
+    """Text from the command line or from Python, where a path is relative to the working `folder`."""
+
+    def __init__(self, _: str) -> None:
+        self.folder = Path.cwd()
 
 
 def existing_file(value: Any, info: ValidationInfo) -> Path:
     """Resolve a path against the folder in the validation context: the case's, or else the working one."""
     if not isinstance(value, str | Path):
         raise ValueError("expected a file's path in quotes")
-    folder = Path.cwd() if isinstance(value, TypedText) or not info.context else info.context["folder"]
+    folder = getattr(value, "folder", None) or (info.context["folder"] if info.context else Path.cwd())
     path = folder / Path(value).expanduser()
     if not path.is_file():
         raise ValueError(f"there is no file {path.resolve()}")

@@ -1,5 +1,7 @@
 """The table [limb]: a whole limb as the volume conductor."""
 
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,11 +17,25 @@ from participants.common.settings.sections.base import (
     Section,
     existing_file,
 )
+from participants.common.settings.sections.mechanics import Stretch
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.tissue import FibreField, Tags, mesh_suffix
 
 SURFACE_SUFFIXES, IMAGE_SUFFIXES = (".stl", ".ply", ".obj", ".off"), (".nii", ".nii.gz")
 _LENGTHS = {"cylinder": 20.0, "upper-arm": 30.0, "thigh": 40.0}
+_MUSCLES = {
+    "upper-arm": ["biceps", "brachialis", "triceps"],
+    "thigh": ["vastus_lateralis", "quadriceps", "hamstrings"],
+}
+"""Of the built-in limbs. The first is the usual active one."""
+CONDUCTIVITIES: dict[str, float | list[float]] = {
+    "muscle": [4.0, 0.9],
+    "fat": 0.4,
+    "skin": 1.0,
+    "bone": 0.2,
+    "tendon": 3.0,
+}
+"""Of each kind of tissue in mS/cm; along and across the fibres. docs/limb.md gives their sources."""
 
 
 def _tag_or_surface(value: Any, info: ValidationInfo) -> Any:
@@ -82,13 +98,21 @@ class LimbMuscle(Section):
     """The shares of each path from origin to insertion that are tendon, at its start and at its end. `auto`
     takes the parts where the muscle has less than a fifth of its largest cross-section."""
     units: UnitSettings | None = None
-    """In `record`: a pool of its own for a muscle besides the active one, whose signal is then crosstalk."""
+    """Its pool. For the active muscle, the table [units] says the same. `run` has that pool alone."""
     firing: FiringSettings | None = None
-    """The drive or the firings of that pool."""
+    """The drive or the firings of that pool; for the active muscle, [firing] says the same."""
+    stretch: Stretch | None = None
+    """Its length over time in `record`, as `mechanics.stretch` gives that of the active muscle."""
 
     @property
     def has_pool(self) -> bool:
-        return self.units is not None or self.firing is not None
+        return bool(self.units or self.firing or self.stretch)
+
+    def with_its_units(self, *, any_will_do: bool = False) -> Self:
+        """A copy without its drive and its stretch, which still has a pool if this has one."""
+        units = UnitSettings() if any_will_do or not self.units else self.units
+        bare = self.without("units", "firing", "stretch")
+        return bare.model_copy(update={"units": units}) if self.has_pool else bare
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -127,8 +151,8 @@ class LimbSettings(Section):
     """The same for the skin; by default 0.1."""
     muscles: dict[str, LimbMuscle] = Field(default_factory=dict)
     active: str | None = None
-    """The muscle that has the motor units. By default the only one, or the first in `muscles` without a pool
-    of its own."""
+    """The muscle that [units], [firing] and `mechanics.stretch` stand for, and that the electrodes lie over.
+    By default it is the only one; or the first in `muscles` without a pool of its own, or else with one."""
     cell_size: Annotated[float, Field(ge=0.05, le=5)] = 0.5
     """The longest edge near the electrodes, in cm. Cells grow with the distance from there."""
     degree: Annotated[int, Field(ge=1, le=3)] | None = None
@@ -144,6 +168,30 @@ class LimbSettings(Section):
     def further(self) -> list[str]:
         """The muscles with pools of their own."""
         return [name for name, muscle in self.muscles.items() if muscle.has_pool]
+
+    @property
+    def named_tissues(self) -> list[str]:
+        """Those that are known without reading a file."""
+        if isinstance(self.geometry, LimbShape):
+            return _MUSCLES.get(self.geometry.shape, list(self.geometry.radii))
+        return list(self.geometry if isinstance(self.geometry, dict) else self.tissues)
+
+    def kind_of(self, tissue: str) -> str | None:
+        """One of the keys of `CONDUCTIVITIES`, as these settings or the tissue's name imply."""
+        if tissue in self.muscles or isinstance(self.sigma.get(tissue), list) or tissue == self.active:
+            return "muscle"
+        words = [word.removesuffix("s") for word in re.findall(r"[a-z]+", tissue.lower())]
+        is_built_in = any(tissue in names for names in _MUSCLES.values())
+        return next(
+            (word for word in words[::-1] if word in CONDUCTIVITIES), "muscle" if is_built_in else None
+        )
+
+    def active_among(self, tissues: Collection[str]) -> str | None:
+        """The active muscle of a limb with these tissues, if that is clear."""
+        free = [name for name in tissues if self.kind_of(name) == "muscle" and name not in self.further]
+        usual = [names[0] for names in _MUSCLES.values() if self.source == "shape" and names[0] in tissues]
+        listed = [name for name in self.muscles if name in free]
+        return self.active or next(iter([*usual, *listed, *free * (len(free) == 1), *self.further]), None)
 
     @field_validator("geometry", mode="plain", json_schema_input_type=LimbShape | str)
     @classmethod

@@ -3,12 +3,27 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from participants.common.settings.sections.base import Count, NonNegative, Positive, Section
 
-Course = Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)]
+
+def _rising(course: list[list[float]]) -> list[list[float]]:
+    if any(later[0] <= earlier[0] for earlier, later in pairwise(course)):
+        raise ValueError("the times of a load or a stretch must rise.\nSort its [time, value] pairs.")
+    return course
+
+
+def _bearable(course: list[list[float]]) -> list[list[float]]:
+    if not all(0.3 <= value <= 3 for _, value in course):
+        raise ValueError("a stretch must be from 0.3 to 3.\nGive pairs of [time, multiple of the length].")
+    return course
+
+
+_Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Course = Annotated[list[_Pair], Field(min_length=1), AfterValidator(_rising)]
 """Pairs of a time and a value."""
+Stretch = Annotated[Course, AfterValidator(_bearable)]
 FORCE_LENGTH_WIDTH = 0.4
 """The active stress vanishes at this share of the optimal stretch on either side of it."""
 
@@ -55,7 +70,7 @@ class MechanicsSettings(Section):
     a block deforms uniformly."""
     prestretch: Annotated[float, Field(ge=0.3, le=3)] = 1.0
     """Before the run, the ends are moved to this multiple of their distance in the geometry."""
-    stretch: Course | None = None
+    stretch: Stretch | None = None
     """Moves the far end: [time in ms, multiple of the prestretched distance] pairs, joined by straight lines
     and held beyond the ends."""
     load: StrictBool | NonNegative | Course = False
@@ -85,13 +100,4 @@ class MechanicsSettings(Section):
             raise ValueError("load = true names no force.\nGive one in N.")
         if self.load is not False:
             self.refuse(["prestretch", "stretch"], "under a load, which sets the length")
-        for course in (self.load, self.stretch):
-            if isinstance(course, list) and any(
-                later[0] <= earlier[0] for earlier, later in pairwise(course)
-            ):
-                raise ValueError("the times of a load or a stretch must rise.\nSort its [time, value] pairs.")
-        if not all(0.3 <= value <= 3 for _, value in self.stretch or []):
-            raise ValueError(
-                "a stretch must be from 0.3 to 3.\nGive pairs of [time, multiple of the length]."
-            )
         return self

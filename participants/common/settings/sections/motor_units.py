@@ -38,7 +38,7 @@ class UnitSettings(Section):
     count: Annotated[int, Field(ge=1, le=2000)] = 10
     """The number of motor units."""
     seed: Annotated[int, Field(ge=0)] = 0
-    """Seed of the random centres, junctions and firing intervals."""
+    """Of the subject: its territories, junctions and fibres. It is the default of `firing.seed` too."""
     size_range: Annotated[float, Field(ge=1)] = 10.0
     """Size of the last unit over that of the first. Sizes grow exponentially, and a territory's default
     area and peak each grow with the square root of the size."""
@@ -115,6 +115,9 @@ class UnitSettings(Section):
 class FiringSettings(Section):
     """When the units fire: from a drive by Fuglevand's model, or at given times."""
 
+    seed: Annotated[int, Field(ge=0)] | None = None
+    """Of the firings and the noise: another one gives another trial of the same subject. By default
+    `units.seed`."""
     drive: (
         Fraction
         | Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)]

@@ -1,10 +1,18 @@
 """The whole of case.toml."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
+from pydantic_core import PydanticCustomError
 
+from adapter.arrays import Floats
+from participants.common.errors import SettingError
 from participants.common.settings.presets import human_tables, with_preset
+from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.limb import LimbSettings
 from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.common.settings.sections.membrane import MembraneSettings
@@ -14,6 +22,31 @@ from participants.common.settings.sections.output import ElectrodeSettings, Outp
 from participants.common.settings.sections.recording import FibreSettings, RecordingSettings
 from participants.common.settings.sections.run import RunSettings
 from participants.common.settings.sections.tissue import FatSettings, MuscleSettings
+
+_AT_REST = [[0.0, 1.0]]
+
+
+@dataclass(frozen=True, eq=False)
+class PoolSettings:
+    """All that the settings say of one muscle's motor units."""
+
+    muscle: str | None
+    """None for the active one, whose name may stand only in a file."""
+    units: UnitSettings
+    firing: FiringSettings
+    times: Floats
+    stretches: Floats
+    """The muscle's length at those times in ms, over that in the geometry."""
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        """An error in the units or the firing is one in this muscle's own table."""
+        try:
+            yield
+        except SettingError as error:
+            if self.muscle and error.key.startswith(("units", "firing")):
+                raise SettingError(f"limb.muscles.{self.muscle}.{error.key}", error.cause) from None
+            raise
 
 
 class Settings(RunSettings):
@@ -40,22 +73,51 @@ class Settings(RunSettings):
     """The linear solver of the electrophysiology."""
 
     @model_validator(mode="after")
-    def _with_preset(self) -> Self:
+    def _completed(self) -> Self:
+        if self.limb:
+            self._take_active_tables(self.limb)
         if self.preset:
             vars(self).update(human_tables(dict(self)))
         return self
 
-    def pools(self) -> dict[str, tuple[UnitSettings, FiringSettings]]:
-        """Of the further muscles of a limb. Each has a seed of its own, unless it names one."""
-        found = {}
-        for number, name in enumerate(self.limb.further if self.limb else [], 1):
-            own = self.limb.muscles[name]  # type: ignore[union-attr]
-            units, firing = own.units or UnitSettings(), own.firing or FiringSettings()
-            if "seed" not in units.model_fields_set:
-                units = units.model_copy(update={"seed": self.units.seed + 1_000_003 * number})
-            found[name] = (
-                (with_preset("units", units), with_preset("firing", firing))
-                if self.preset
-                else (units, firing)
-            )
-        return found
+    def _take_active_tables(self, limb: LimbSettings) -> None:
+        """The active muscle's own tables and those at the top say the same, so they are kept at the top."""
+        name = limb.active_among(limb.named_tissues) if limb.named_tissues else limb.active
+        if name not in limb.further:
+            return
+        own = limb.muscles[name]
+        stretch = MechanicsSettings(stretch=own.stretch) if own.stretch else None
+        for key, given in (("units", own.units), ("firing", own.firing), ("mechanics", stretch)):
+            if given is None:
+                continue
+            top = getattr(self, key)
+            if twice := sorted(given.model_fields_set & top.model_fields_set):
+                raise PydanticCustomError(
+                    "twice",
+                    "is also set in limb.muscles.{name}, which is the active muscle.\nKeep one of the two.",
+                    {"key": f"{key}.{twice[0]}", "name": name},
+                )
+            merged = {name: getattr(table, name) for table in (top, given) for name in table.model_fields_set}
+            vars(self)[key] = type(top).model_validate(merged)
+            self.model_fields_set.add(key)
+        muscles = limb.muscles | {name: own.without("units", "firing", "stretch")}
+        vars(self)["limb"] = limb.model_copy(update={"active": name, "muscles": muscles})
+
+    def pools(self) -> list[PoolSettings]:
+        """Of the active muscle, and of each further one. Each has seeds of its own, unless it names them."""
+        times, stretches = np.transpose(self.mechanics.stretch or _AT_REST)
+        pools = [PoolSettings(None, self.units, self.firing, times, self.mechanics.prestretch * stretches)]
+        muscles = {name: self.limb.muscles[name] for name in self.limb.further} if self.limb else {}
+        for number, (name, own) in enumerate(muscles.items(), 1):
+            units = _seeded(own.units or UnitSettings(), self.units.seed, number)
+            firing = _seeded(own.firing or FiringSettings(), self.firing.seed, number)
+            if self.preset:
+                units, firing = with_preset("units", units), with_preset("firing", firing)
+            pools.append(PoolSettings(name, units, firing, *np.transpose(own.stretch or _AT_REST)))
+        return pools
+
+
+def _seeded[T: Section](table: T, seed: int | None, number: int) -> T:
+    if seed is None or "seed" in table.model_fields_set:
+        return table
+    return table.model_copy(update={"seed": seed + 1_000_003 * number})

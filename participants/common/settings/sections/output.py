@@ -1,5 +1,6 @@
 """The tables for electrodes, probes and output intervals."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -30,17 +31,20 @@ class ElectrodeSettings(Section):
     centre: FractionPair = [0.5, 0.5]
     """The grid's centre, as fractions [along, across] of the skin. On a limb they are of the muscle's length
     and of the way round, where 0.5 is the skin nearest to the muscle."""
+    shift: Annotated[list[float], Field(min_length=2, max_length=2)] = [0.0, 0.0]
+    """Moves the grid by [along, across] in cm, towards its later rows and columns. The subject stays as it
+    is."""
     layout: Literal["grid", "rings"] = "grid"
-    """On a limb: a flat `grid`, or `rings` around it, one for each row, with the columns evenly spaced."""
+    """A flat `grid`, or `rings` around the limb, one for each row, with the columns evenly spaced."""
     position: Point | None = None
-    """On a limb: the point of the skin at the grid's centre, in cm, in place of `centre`."""
+    """The point of the skin at the grid's centre, in cm, in place of `centre`."""
     angle: Annotated[float, Field(ge=-180, le=180)] = 0.0
-    """On a limb: the angle in degrees from the fibres to the grid's columns, anticlockwise as seen from
+    """The angle in degrees from the fibres to the grid's columns, anticlockwise as seen from
     outside."""
     reference: str | Point = "skin"
-    """On a limb, what monopolar channels are measured against: the mean over all `"skin"`; the limb's
+    """What monopolar channels are measured against: the mean over all `"skin"`; the limb's
     `"start"` or `"end"`, as by a strap beyond it; the electrodes' `"average"`; an electrode's name; or a
-    point of the skin."""
+    point of the skin. Without a [limb], the default is `numerics.gauge`."""
     positions: ExistingFile | None = None
     """A CSV file with the columns x, y, z and optionally `name`, in place of the grid. Each electrode
     goes to the nearest point of the skin, and together they form one column in the file's order."""
@@ -54,11 +58,16 @@ class ElectrodeSettings(Section):
     montage: Literal["monopolar", "single-differential", "double-differential"] = "monopolar"
     """The channels of emg.csv. Differences are taken between neighbours in a column."""
 
+    @property
+    def spacings(self) -> Sequence[float | None]:
+        """Along and across."""
+        return self.spacing if isinstance(self.spacing, list) else [self.spacing] * 2
+
     @model_validator(mode="after")
     def _every_key_has_an_effect(self) -> Self:
         if self.positions is not None:
             self.refuse(
-                ["rows", "columns", "spacing", "centre", "layout", "position", "angle"],
+                ["rows", "columns", "spacing", "centre", "shift", "layout", "position", "angle"],
                 "when the positions come from a file",
             )
         else:

@@ -56,7 +56,7 @@ class RecordingSettings(Section):
     """By name, as in `{ r3c1 = "flat" }`. A `flat` one is zero; the others gain 0.5 mV of noise, or of
     mains."""
     seed: Annotated[int, Field(ge=0)] | None = None
-    """Of the noise and the mains. By default `units.seed`."""
+    """Of the noise and the mains. By default `firing.seed`."""
     lengths: Annotated[int, Field(ge=2, le=100)] | None = None
     """Under `mechanics.stretch`: at how many lengths the potentials are computed. By default every 2.5%."""
     formats: list[Format] = Field(default_factory=list)

@@ -5,9 +5,9 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 
-from participants.common.anatomy.anatomy import build_anatomy
-from participants.common.anatomy.fibre_file import read_fibre_file
-from participants.common.anatomy.interpolation import point_weights
+from participants.common.anatomy.files.fibre_file import read_fibre_file
+from participants.common.anatomy.layered.build import build_anatomy
+from participants.common.anatomy.layered.interpolation import point_weights
 from participants.common.anatomy.line_mesh import LineMesh, Region, grid_quads
 from participants.common.errors import InputError
 from participants.common.numerics.fibre_directions import potential_flow
@@ -56,7 +56,7 @@ def test_fat_has_its_thickness_on_every_side_and_around_corners(sides, area):
 def test_skin_lies_on_the_fat():
     built = anatomy({"skin_thickness": 0.1}, geometry="box")
     assert volume(built.whole, Region.SKIN) == pytest.approx(2 * 0.1 * 4)
-    np.testing.assert_allclose(built.whole.lines[built.skin, :, 1], 1.4)
+    np.testing.assert_allclose(built.whole.lines[built.skin_lines, :, 1], 1.4)
 
 
 def test_tetrahedra_fill_the_body_and_share_their_faces():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from participants.common.anatomy.anatomy import build_anatomy
-from participants.common.anatomy.electrodes import place_electrodes
+from participants.common.anatomy.electrodes.placing import place_electrodes
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.errors import InputError
 from participants.common.settings.sections.output import ElectrodeSettings
 from participants.common.settings.sections.tissue import FatSettings, MuscleSettings

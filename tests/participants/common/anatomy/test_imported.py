@@ -6,7 +6,7 @@ import dolfinx
 import numpy as np
 import pytest
 
-from participants.common.anatomy.anatomy import build_anatomy
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.errors import InputError
 from participants.common.numerics.fibre_directions import potential_flow
 from participants.common.settings.sections.muscle_case import Settings
@@ -99,7 +99,7 @@ def test_a_mirrored_bent_rod_without_named_ends_has_lines_along_its_arcs(tmp_pat
         np.ptp(np.hypot(muscle.lines[..., 0], muscle.lines[..., 2]), axis=1).max() < 0.08
     )  # of cells 0.33 wide
     assert muscle.misalignment(potential_flow(muscle, MPI.COMM_SELF)) < 2
-    assert anatomy.whole.lines[anatomy.skin, :, 1].max() == pytest.approx(1.3, abs=0.02)
+    assert anatomy.whole.lines[anatomy.skin_lines, :, 1].max() == pytest.approx(1.3, abs=0.02)
     assert not found
 
 
@@ -146,7 +146,7 @@ def test_fat_of_varying_thickness_is_measured(tmp_path):
     mesh = layered_box()
     mesh.points = wedge(mesh.points)
     anatomy, found = load(save(mesh, tmp_path / "a.msh"), {"region": [FAT, SKIN]}, region=MUSCLE)
-    skin = anatomy.whole.lines[anatomy.skin]
+    skin = anatomy.whole.lines[anatomy.skin_lines]
     np.testing.assert_allclose(skin[..., 1], 0.9 + 0.1 * skin[..., 2], atol=5e-3)
     assert not found
 

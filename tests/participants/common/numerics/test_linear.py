@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from participants.common.anatomy.anatomy import build_anatomy
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.errors import SettingError
 from participants.common.numerics.conduction import add_cables, conduction_matrix
 from participants.common.numerics.distributed_mesh import DistributedMesh

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from participants.common.anatomy.anatomy import build_anatomy
-from participants.common.anatomy.displacement_grid import DisplacementGrid
-from participants.common.anatomy.electrodes import place_electrodes
+from participants.common.anatomy.electrodes.placing import place_electrodes
+from participants.common.anatomy.layered.build import build_anatomy
 from tests.support import advance, difference, settings_of, tissue
 
 SPINDLE = {"geometry": {"shape": "fusiform", "size": [0.8, 0.6, 2]}, "cells_across": [3, 3]}
@@ -18,7 +17,7 @@ def test_the_lattice_extends_an_affine_motion_exactly_and_a_smooth_one_closely()
         build_anatomy(settings.muscle, settings.fat),
         np.random.default_rng(0).normal(size=(3, 3)),
     )
-    lattice = DisplacementGrid(anatomy, [4, 4, 8])
+    lattice = anatomy.displacement_grid([4, 4, 8])
     for motion, tolerance in ((lambda x: x @ matrix + 2, 1e-12), (lambda x: np.sin(x @ matrix / 3), 0.03)):
         np.testing.assert_allclose(
             lattice.extend(motion(lattice.line_mesh.points)), motion(anatomy.whole.lines), atol=tolerance
@@ -27,7 +26,7 @@ def test_the_lattice_extends_an_affine_motion_exactly_and_a_smooth_one_closely()
 
 def test_the_strain_that_calls_for_a_rebuild_ignores_a_shift():
     settings = settings_of()
-    lattice = DisplacementGrid(build_anatomy(settings.muscle, settings.fat), [2, 2, 4])
+    lattice = build_anatomy(settings.muscle, settings.fat).displacement_grid([2, 2, 4])
     points = lattice.line_mesh.points
     assert lattice.strain(np.ones_like(points)) == 0
     assert lattice.strain(points * [0, 0, 0.03]) == pytest.approx(0.03)
@@ -40,7 +39,7 @@ def test_a_rigid_motion_leaves_the_emg_on_the_skin_unchanged():
     settings = settings_of(muscle=SPINDLE, electrodes={"rows": 4, "columns": 2})
     anatomy, still, moved = build_anatomy(settings.muscle, settings.fat), tissue(settings), tissue(settings)
     lattice, weights = (
-        DisplacementGrid(anatomy, [2, 2, 4]),
+        anatomy.displacement_grid([2, 2, 4]),
         place_electrodes(anatomy, settings.electrodes).weights,
     )
     points = lattice.line_mesh.points

@@ -2,8 +2,12 @@ import pytest
 
 from myocouple.commands.case_reference import case_reference
 from participants.common.errors import InputError
-from participants.common.settings.loading import load_settings
+from participants.common.settings.loading import load_settings, read_source
 from tests.support import ROOT
+
+
+def load(path, overrides=()):
+    return load_settings(read_source(path, overrides))
 
 
 @pytest.mark.parametrize(
@@ -32,14 +36,14 @@ from tests.support import ROOT
 def test_a_fault_is_named_with_its_line_and_key(tmp_path, text, message):
     (tmp_path / "case.toml").write_text(text)
     with pytest.raises(InputError, match=r"case\.toml" + message) as raised:
-        load_settings(tmp_path / "case.toml")
+        load(tmp_path / "case.toml")
     assert "\n" in str(raised.value)
 
 
 def test_overrides_are_toml_values_or_plain_text(tmp_path):
     (tmp_path / "case.toml").write_text("[fat]\nsigma = 1\nthickness = 2")
     overrides = ["fat.sigma=3", "muscle.sigma_e = [1, 2]", "muscle.geometry=box", "solver.petsc.ksp_type=cg"]
-    settings, _ = load_settings(tmp_path / "case.toml", overrides)
+    settings = load(tmp_path / "case.toml", overrides)
     assert (settings.fat.sigma, settings.fat.thickness) == (3, 2)
     assert settings.muscle.extracellular == (1, 2)
     assert settings.muscle.geometry.shape == "box"
@@ -52,10 +56,8 @@ def test_a_path_is_relative_to_where_it_was_written(tmp_path, monkeypatch):
         (folder / "m.bin").touch()
     (case / "case.toml").write_text('muscle.geometry = "m.bin"')
     monkeypatch.chdir(tmp_path)
-    assert load_settings(case / "case.toml")[0].muscle.geometry == case / "m.bin"
-    assert (
-        load_settings(case / "case.toml", ["muscle.geometry=m.bin"])[0].muscle.geometry == tmp_path / "m.bin"
-    )
+    assert load(case / "case.toml").muscle.geometry == case / "m.bin"
+    assert load(case / "case.toml", ["muscle.geometry=m.bin"]).muscle.geometry == tmp_path / "m.bin"
 
 
 def test_the_manual_lists_the_keys_as_they_are():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from participants.common.anatomy.anatomy import build_anatomy
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.errors import InputError
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.tissue import FatSettings, MuscleSettings

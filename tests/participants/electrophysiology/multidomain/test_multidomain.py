@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from participants.common.anatomy.anatomy import build_anatomy
+from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.anatomy.line_mesh import Region
 from participants.electrophysiology.multidomain.model import Multidomain
 from participants.electrophysiology.multidomain.propagation import PropagationMonitor

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from participants.common.anatomy.fibre_bundle import FibreBundle
+from participants.common.anatomy.fibres.bundle import FibreBundle
 from participants.common.errors import InputError
 from participants.common.settings.sections.muscle_case import Settings
 from participants.electrophysiology.membrane import MembraneModel, Membranes
@@ -13,13 +13,12 @@ from participants.electrophysiology.motor_units.pool import build_pool
 from participants.electrophysiology.single_fibres.cable import cable_voltages
 from participants.electrophysiology.single_fibres.fibres import FibrePopulation, Fibres
 from participants.electrophysiology.single_fibres.potentials import (
-    OVERSAMPLING,
     Paths,
     Window,
-    against_aliasing,
     unit_potential,
 )
 from participants.electrophysiology.single_fibres.wave import waves_of
+from participants.electrophysiology.stepper import OVERSAMPLING, against_aliasing
 from tests.support import difference
 
 ACROSS = np.random.default_rng(0).uniform(-1, 1, (2000, 2))
@@ -51,9 +50,9 @@ def test_a_fibre_gives_what_its_own_cable_would(tables, half, scale):
     cable = cable_voltages(
         MembraneModel(settings.membrane), settings, pool.am[:1] / scale**2, pool.cm[:1], nodes
     )
-    voltage = np.array([frame[0] for frame in islice(cable, 10 * (window.samples - window.lead))])
+    voltage = np.array([frame[0] for frame in islice(cable, 10 * (window.samples - window.delay))])
     direct = np.pad(
-        -np.diff(np.hstack([voltage[:, :0:-1], voltage]), axis=1) @ slopes, ((10 * window.lead, 0), (0, 0))
+        -np.diff(np.hstack([voltage[:, :0:-1], voltage]), axis=1) @ slopes, ((10 * window.delay, 0), (0, 0))
     )
     filtered = np.fft.irfft(
         np.fft.rfft(direct, axis=0) * against_aliasing(10 * np.fft.rfftfreq(len(direct)))[:, None], axis=0

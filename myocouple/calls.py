@@ -1,0 +1,50 @@
+"""What all calls from Python share: their ranks, their messages and their errors."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+from adapter.errors import ConfigurationError
+from myocouple.launcher.failure import without_dolfinx
+from myocouple.launcher.logs import logged_to
+from participants.common.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+type Folder = str | os.PathLike[str]
+type Overrides = Mapping[str, Any] | None
+type Ranks = MPI.Intracomm | None
+
+
+def ranks_of(comm: Ranks) -> "MPI.Intracomm":
+    try:
+        from mpi4py import MPI
+    except ImportError as error:
+        raise InputError(without_dolfinx(error)) from None
+    comm = comm or MPI.COMM_SELF
+    if comm.size < MPI.COMM_WORLD.size and "petsc4py.PETSc" not in sys.modules:
+        # Left to itself, PETSc starts on all ranks together, and would wait for those that never come here.
+        with suppress(ImportError):
+            import petsc4py
+
+            petsc4py.init(comm=MPI.COMM_SELF)
+    return comm
+
+
+def shows(progress: bool | None) -> bool:
+    return (sys.stderr.isatty() or "ipykernel" in sys.modules) if progress is None else progress
+
+
+@contextmanager
+def messages(progress: bool | None, rank: int = 0) -> Iterator[None]:
+    """A program that has set up its own logging gets them there alone. The adapter's errors become ours."""
+    stream = sys.stderr if rank == 0 and (progress or not logging.getLogger().handlers) else None
+    try:
+        with logged_to(stream, logging.INFO if shows(progress) else logging.WARNING):
+            yield
+    except ConfigurationError as error:
+        raise InputError(str(error)) from None

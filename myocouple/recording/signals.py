@@ -1,0 +1,79 @@
+"""The data of a recording, as the writers and the comparison take them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from adapter.arrays import Floats
+
+_BLOCK_VALUES = 300_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Signals:
+    """Surface EMG with the firings that caused it."""
+
+    emg: np.ndarray
+    """(samples, channels) in mV. Sample i is at i / rate seconds."""
+    rate: float
+    """In Hz."""
+    channels: list[str]
+    """Their names, as in emg.csv: `r0c0`, `r0c1` and so on, row by row."""
+    firings: list[Floats]
+    """For each unit, its times in ms."""
+    force: np.ndarray
+    """(samples,) of the active muscle, in N. It is NaN for a run without the mechanics."""
+    muaps: np.ndarray | None
+    """(units, samples, channels) in mV, from the firing on and before the amplifier. A run has none."""
+    positions: Floats
+    """(channels, 3) in cm."""
+    units: dict[str, Any] = field(default_factory=dict)
+    """Of a recording, a value for each unit under these keys: `muscle`, `fibres`, `area` (cm2), `diameter`
+    (um), `velocity` (m/s), `centre` and `junction` (cm), `twitch_time` (ms) and `tetanic_force` (N)."""
+    other_forces: dict[str, np.ndarray] = field(default_factory=dict)
+    """(samples,) of each further muscle."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Every key of the case, with the defaults."""
+
+    @property
+    def times(self) -> Floats:
+        """(samples,) in ms."""
+        return np.arange(len(self.emg)) * 1000 / self.rate
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        """The channels' rows and columns. Listed electrodes are one column."""
+        electrodes = self.settings.get("electrodes", {})
+        columns = 1 if electrodes.get("positions") else electrodes.get("columns", 1)
+        return len(self.channels) // columns, columns
+
+    @property
+    def spacing(self) -> float:
+        """From one row to the next, in cm; 0 if there is only one."""
+        steps = np.linalg.norm(np.diff(self.positions.reshape(*self.grid, 3), axis=0), axis=2)
+        return float(np.median(steps)) if steps.size else 0.0
+
+    def blocks(self, multiple: int = 1) -> Iterator[slice]:
+        """Consecutive runs of samples that need little memory. All but the last are a multiple of some
+        number."""
+        size = max(_BLOCK_VALUES // len(self.channels) // multiple, 1) * multiple
+        return (slice(start, min(start + size, len(self.emg))) for start in range(0, len(self.emg), size))
+
+    def firings_in(self, start: float, end: float) -> tuple[np.ndarray, Floats]:
+        """The units and the times of the firings from one time in ms up to another, in the order of time."""
+        own = [times[slice(*np.searchsorted(times, [start, end]))] for times in self.firings]
+        order = np.argsort(times := np.concatenate(own), kind="stable")
+        return np.repeat(np.arange(len(own)), list(map(len, own)))[order], times[order]
+
+    def firing_samples(self, unit: int) -> np.ndarray:
+        """The sample that is nearest to each of a unit's firings."""
+        return np.minimum(np.rint(self.firings[unit] * self.rate / 1000).astype(np.int64), len(self.emg) - 1)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Recording of {len(self.emg) / self.rate:g} s at {self.rate:g} Hz: {len(self.channels)} "
+            "channels, "
+            f"{len(self.firings)} units, {sum(map(len, self.firings))} firings>"
+        )

@@ -1,0 +1,98 @@
+"""The stages of a recording, joined. Each is given only those settings that may change its result."""
+
+import logging
+from functools import partial
+from typing import TYPE_CHECKING
+
+from mpi4py import MPI
+
+import numpy as np
+
+from adapter.arrays import Floats
+from participants.common.errors import SettingError
+from participants.common.settings.sections.muscle_case import Settings
+from participants.common.settings.sections.recording import USUAL_RATE
+from participants.common.stages import stage
+from participants.electrophysiology.stepper import UnitPotentials
+
+if TYPE_CHECKING:
+    from participants.common.anatomy.model import Anatomy
+    from participants.electrophysiology.unit_potentials import MotorUnits
+    from participants.fat_layer.lead_field import LeadField
+
+log = logging.getLogger(__name__)
+
+_STRETCH_STEP = 0.025
+_NOT_OF_SUBJECT = ("coupling", "restart", "firing", "mechanics", "probes", "output", "recording", "solver")
+_OF_ANATOMY = ("muscle", "fat", "limb", "electrodes", "numerics")
+
+
+def anatomy(settings: Settings) -> "Anatomy":
+    subject = _of_subject(settings)
+    return _anatomy(subject.without(*(key for key, _ in subject if key not in _OF_ANATOMY)))
+
+
+def motor_units(tissues: "Anatomy", settings: Settings) -> list["MotorUnits"]:
+    from participants.electrophysiology.unit_potentials import motor_units
+
+    return motor_units(tissues, settings, _stretches(settings), settings.recording.rate or USUAL_RATE)
+
+
+def lead_field(tissues: "Anatomy", settings: Settings, comm: MPI.Intracomm) -> "LeadField":
+    """Collective."""
+    from participants.electrophysiology.unit_potentials import conductor_of
+    from participants.fat_layer.lead_field import lead_fields
+
+    return lead_fields(conductor_of(tissues, settings), comm=comm)
+
+
+def unit_potentials(settings: Settings, comm: MPI.Intracomm) -> UnitPotentials:
+    """Collective."""
+    rate = settings.recording.rate or USUAL_RATE
+    return _unit_potentials(_of_subject(settings), _stretches(settings), rate, comm=comm)
+
+
+@stage(stored=False)
+def _anatomy(settings: Settings) -> "Anatomy":
+    from participants.common.anatomy.choice import open_anatomy
+
+    return open_anatomy(settings, degree=3, further=[pool.muscle for pool in settings.pools() if pool.muscle])
+
+
+@stage("The units' potentials")
+def _unit_potentials(
+    settings: Settings, stretches: list[Floats], rate: float, *, comm: MPI.Intracomm
+) -> UnitPotentials:
+    from participants.electrophysiology.unit_potentials import motor_units, unit_potentials
+    from participants.fat_layer.lead_field import lead_fields
+
+    log.info("Building the anatomy and the pool.")
+    tissues = anatomy(settings)
+    pools = motor_units(tissues, settings, stretches, rate)
+    return unit_potentials(tissues, pools, settings, rate, partial(lead_fields, comm=comm), comm)
+
+
+def _of_subject(settings: Settings) -> Settings:
+    """Without what belongs to a trial, or to `run`."""
+    tables = {"time": settings.time.without("end"), "units": settings.units.without("twitch_time")}
+    if limb := settings.limb:
+        muscles = {name: muscle.with_its_units() for name, muscle in limb.muscles.items()}
+        tables["limb"] = limb.model_copy(update={"muscles": muscles})
+    return settings.without(*_NOT_OF_SUBJECT).model_copy(update=tables)
+
+
+def _stretches(settings: Settings) -> list[Floats]:
+    """For each muscle, those at which its potentials are computed."""
+    courses = [pool.stretches for pool in settings.pools()]
+    if settings.recording.lengths and not any(map(np.ptp, courses)):
+        raise SettingError(
+            "recording.lengths", "has no effect unless mechanics.stretch changes the length.\nRemove it."
+        )
+
+    def spread(course: Floats) -> Floats:
+        usual = int(np.ceil(np.ptp(course) / _STRETCH_STEP - 1e-9)) + 1
+        return np.linspace(
+            course.min(), course.max(), (settings.recording.lengths or usual) if np.ptp(course) else 1
+        )
+
+    return list(map(spread, courses))

@@ -1,0 +1,1 @@
+"""Electrodes on the skin of any anatomy, and the channels that are made of them."""

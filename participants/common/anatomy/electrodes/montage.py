@@ -1,0 +1,44 @@
+"""Channels, and the montages that make them of electrodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from adapter.arrays import Floats
+from participants.common.errors import SettingError
+from participants.common.settings.sections.output import ElectrodeSettings
+
+_STENCILS = {"monopolar": [1.0], "single-differential": [-1.0, 1.0], "double-differential": [1.0, -2.0, 1.0]}
+_SUFFIXES = {"monopolar": "", "single-differential": "_sd", "double-differential": "_dd"}
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Named linear functions of the potential."""
+
+    names: list[str]
+    weights: sparse.csr_array
+    """(channels, nodes) over the nodes of the whole anatomy."""
+    positions: Floats
+    """(channels, 3) the mean position of each channel's electrodes, in cm."""
+
+
+def in_montage(electrodes: Channels, settings: ElectrodeSettings) -> Channels:
+    """The channels that the settings make of monopolar ones."""
+    matrix, stencil = montage_matrix(len(electrodes.names), settings), _STENCILS[settings.montage]
+    return Channels(
+        [name + _SUFFIXES[settings.montage] for name in electrodes.names[: matrix.shape[0]]],
+        sparse.csr_array(matrix @ electrodes.weights),
+        matrix.astype(bool) @ electrodes.positions / len(stencil),
+    )
+
+
+def montage_matrix(electrodes: int, settings: ElectrodeSettings) -> sparse.dia_array:
+    """(channels, electrodes)"""
+    stencil, columns = _STENCILS[settings.montage], 1 if settings.positions else settings.columns
+    if (count := electrodes - (len(stencil) - 1) * columns) < 1:
+        raise SettingError(
+            "electrodes.montage", f"it needs {len(stencil)} electrodes in a column.\nAdd more rows."
+        )
+    return sparse.diags_array(stencil, offsets=columns * np.arange(len(stencil)), shape=(count, electrodes))

@@ -1,0 +1,247 @@
+"""The placer: a grid at an angle to the fibres, rings around the limb, or listed positions, on any skin."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from adapter.arrays import Floats
+from adapter.text import format_point
+from participants.common.anatomy.electrodes.table import MAX_ELECTRODES, read_electrodes
+from participants.common.anatomy.fibres.bundle import FibreBundle
+from participants.common.anatomy.search import SurfaceSearch
+from participants.common.anatomy.simplex_meshes import SurfaceMesh
+from participants.common.anatomy.ties import TIE, least, principal_axes, steps_over
+from participants.common.errors import SettingError
+from participants.common.settings.sections.output import ElectrodeSettings
+
+USUAL_SPACING = 0.5
+_STEP, _FARTHEST = 0.1, 1.0
+"""In cm: of a walk over the skin, and how far from it a given point may be."""
+_ANGLES = np.linspace(-np.pi, np.pi, 1441)
+
+
+@dataclass(frozen=True, eq=False)
+class Electrodes:
+    """Row after row. Each electrode measures the mean over its (electrodes, n, 3) `points`."""
+
+    names: list[str]
+    columns: int
+    centres: Floats
+    points: Floats
+    weights: Floats
+    """(n,) of the points of any electrode."""
+
+    @property
+    def central(self) -> Floats:
+        """The centre that is nearest to the middle of all."""
+        return self.centres[least(np.linalg.norm(self.centres - self.centres.mean(axis=0), axis=1))]
+
+
+def grid_names(settings: ElectrodeSettings) -> list[str]:
+    """Row after row."""
+    if settings.rows * settings.columns > MAX_ELECTRODES:
+        raise SettingError("electrodes.rows", f"the grid has over {MAX_ELECTRODES:,} electrodes.\nUse fewer.")
+    return [f"r{r}c{c}" for r in range(settings.rows) for c in range(settings.columns)]
+
+
+def disc_rule(radius: float, rings: int, spokes: int) -> tuple[Floats, Floats]:
+    """The (n, 2) points and (n,) weights of a Gauss rule for the mean over a disc."""
+    squares, weights = np.polynomial.legendre.leggauss(rings)
+    polar = radius * np.sqrt((squares[:, None] + 1) / 2) * np.exp(2j * np.pi * np.arange(spokes) / spokes)
+    return np.column_stack([polar.real.ravel(), polar.imag.ravel()]), np.repeat(weights, spokes) / (
+        2 * spokes
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What a grid lies over: the points of a muscle, or of a pennate one's superficial aponeurosis."""
+
+    fibres: FibreBundle
+    points: Floats
+    weights: Floats
+    axis: Floats
+    up: Floats
+    """Across the axis, the side to take where several are equally near."""
+
+    @classmethod
+    def of(
+        cls, fibres: FibreBundle, axis: Floats, facing: Floats, over: SurfaceMesh | None = None
+    ) -> "Target":
+        """A pennate muscle needs the skin that lies `over` it."""
+        points, weights = fibres.points, np.repeat(fibres.areas, fibres.layers)
+        if over:
+            search = SurfaceSearch(over)
+
+            def depth(ends: Floats) -> float:
+                return float(np.median(search.distance(ends[::10])) - 0.05 * ends.mean(axis=0) @ facing)
+
+            points, weights = min(fibres.lines[:, [0, -1]].swapaxes(0, 1), key=depth), fibres.areas
+            longest = principal_axes(points)[2]
+            axis = longest * np.sign(longest @ axis) if abs(longest @ axis) > 0.7 else axis
+        return cls(fibres, points, weights, axis, _unit(facing - (facing @ axis) * axis))
+
+
+@dataclass(frozen=True, eq=False)
+class Skin:
+    """The outer surface of an anatomy."""
+
+    surface: SurfaceMesh
+    is_passive: np.ndarray
+    """Marks the triangles that are not the active muscle's, or all if there are no others."""
+    covered: SurfaceMesh
+    """The part that is fat or skin, which a grid prefers."""
+    limb_axis: Floats
+    target: Target
+
+    @cached_property
+    def _search(self) -> SurfaceSearch:
+        return SurfaceSearch(self.surface)
+
+    def centres(self, settings: ElectrodeSettings) -> tuple[list[str], Floats]:
+        """The electrodes' names, and (electrodes, 3) points on the skin. Listed ones are only near it."""
+        if settings.positions:
+            return read_electrodes(settings, self.nearest)
+        names = grid_names(settings)
+        return names, (self._rings if settings.layout == "rings" else self._grid)(settings).reshape(-1, 3)
+
+    def electrodes(self, settings: ElectrodeSettings) -> Electrodes:
+        names, centres = self.centres(settings)
+        centres = self.nearest(centres) if settings.positions else centres
+        columns = 1 if settings.positions else settings.columns
+        if not settings.diameter:
+            return Electrodes(names, columns, centres, centres[:, None], np.ones(1))
+        offsets, weights = disc_rule(settings.diameter / 2, 3, 8)
+        normals = self._normals(centres)
+        first = _unit(np.cross(normals, np.eye(3)[least(np.abs(normals))]))
+        flat = centres[:, None] + offsets @ np.stack([first, np.cross(normals, first)], axis=1)
+        return Electrodes(
+            names, columns, centres, self.nearest(flat.reshape(-1, 3)).reshape(flat.shape), weights
+        )
+
+    def on_skin(self, point: list[float], key: str) -> Floats:
+        """The point of the skin that is nearest to one that the user gave."""
+        (found,) = self.nearest(np.array([point]))
+        if (distance := np.linalg.norm(found - point)) > _FARTHEST:
+            raise SettingError(
+                key,
+                f"this point is {distance:.3g} cm from the skin at {format_point(found)}.\n"
+                "Give one on the skin, in cm.",
+            )
+        return found
+
+    def nearest(self, points: Floats) -> Floats:
+        return self._search.nearest(points)[0]
+
+    def _normals(self, points: Floats) -> Floats:
+        return self.surface.normals[self._search.nearest(points)[1]]
+
+    def _offsets(self, settings: ElectrodeSettings) -> list[Floats]:
+        """Of the rows and of the columns from the site, in cm. By default the grid stays over the muscle."""
+        target, offsets = self.target, []
+        length = 1.6 * min(settings.centre[0], 1 - settings.centre[0]) * np.ptp(target.points @ target.axis)
+        width = 0.8 * np.ptp(target.points @ np.cross(target.axis, target.up))
+        for direction, (count, room) in enumerate([(settings.rows, length), (settings.columns, width)]):
+            spacing = settings.spacings[direction] or min(USUAL_SPACING, room / count)
+            offsets.append(settings.shift[direction] + spacing * (np.arange(count) - (count - 1) / 2))
+        return offsets
+
+    def site(self, settings: ElectrodeSettings) -> Floats:
+        """The centre of a grid before its shift."""
+        if settings.position is not None:
+            return self.on_skin(settings.position, "electrodes.position")
+        heights = self.target.points @ self.target.axis
+        level = heights.min() + settings.centre[0] * np.ptp(heights)
+        near = np.abs(heights - level) <= np.quantile(np.abs(heights - level), 0.04) + TIE
+        centre = np.average(self.target.points[near], axis=0, weights=self.target.weights[near])
+        centre += (level - centre @ self.target.axis) * self.target.axis
+        outline = self._outline(self.covered, centre)
+        radii = np.linalg.norm(outline - centre, axis=1)
+        # The skin that is nearest to the muscle's middle; the preferred side if that is nearly as near.
+        nearest = len(radii) // 2 if radii[len(radii) // 2] < 1.1 * radii.min() else int(least(radii))
+        return self._around(outline, nearest, np.array([settings.centre[1] - 0.5]))[0]
+
+    def _outline(self, surface: SurfaceMesh, centre: Floats) -> Floats:
+        """The outermost points of the cut across the axis through a point, at each of `_ANGLES` about it."""
+        corners = surface.points[surface.triangles] - centre
+        heights = corners @ self.target.axis + 1e-9
+        after, later = np.roll(corners, -1, axis=1), np.roll(heights, -1, axis=1)
+        crosses = heights * later < 0
+        if not crosses.any():
+            raise SettingError(
+                "electrodes.spacing",
+                "the electrodes reach beyond the limb's end.\nUse fewer rows, or move them.",
+            )
+        shares = (heights[crosses] / (heights - later)[crosses])[:, None]
+        plane = np.array([self.target.up, np.cross(self.target.axis, self.target.up)])
+        starts, stops = (
+            ((corners[crosses] + shares * (after - corners)[crosses]) @ plane.T @ [1, 1j]).reshape(-1, 2).T
+        )
+        rays = np.exp(1j * _ANGLES)[:, None]
+        a, b = starts / rays, stops / rays
+        hits = (a.imag * b.imag <= 0) & (a.imag != b.imag)
+        radii = np.where(
+            hits, (a.real * b.imag - b.real * a.imag) / np.where(hits, b.imag - a.imag, 1), 0
+        ).max(axis=1)
+        found = np.interp(_ANGLES, _ANGLES[radii > 0], radii[radii > 0], period=2 * np.pi)
+        return centre + found[:, None] * (np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) @ plane)
+
+    def _around(self, outline: Floats, start: int, shares: Floats) -> Floats:
+        """The points at some shares of the way round from one of the outline's."""
+        arcs = np.append(0, np.linalg.norm(np.diff(outline, axis=0), axis=1).cumsum())
+        wanted = (arcs[start] + shares * arcs[-1]) % arcs[-1]
+        return self.nearest(np.column_stack([np.interp(wanted, arcs, x) for x in outline.T]))
+
+    def _rings(self, settings: ElectrodeSettings) -> Floats:
+        site, axis, rings = self.site(settings), self.target.axis, []
+        mean = self.target.points.mean(axis=0)
+        middle = self._outline(self.surface, mean + ((site - mean) @ axis) * axis).mean(axis=0)
+        for distance in self._offsets(settings)[0]:
+            centre = middle + distance * axis
+            outline = self._outline(self.surface, centre)
+            start = int((_unit(outline - centre) @ (site - middle)).argmax())
+            turn = settings.shift[1] / np.linalg.norm(np.diff(outline, axis=0), axis=1).sum()
+            rings.append(self._around(outline, start, turn + np.arange(settings.columns) / settings.columns))
+        return np.array(rings)
+
+    def _grid(self, settings: ElectrodeSettings) -> Floats:
+        site, (along, across) = self.site(settings)[None], self._offsets(settings)
+        normal, points = self._normals(site)[0], self.target.fibres.points
+        under = np.argsort(np.linalg.norm(points - site, axis=1))[: max(len(points) // 50, 1)]
+        heading = self.target.fibres.tangents.reshape(-1, 3)[under].mean(axis=0)
+        heading = heading if np.linalg.norm(np.cross(heading, normal)) > 0.3 else self.target.axis
+        heading = _unit(heading - (heading @ normal) * normal)
+        angle = np.radians(settings.angle)
+        heading = np.cos(angle) * heading + np.sin(angle) * np.cross(normal, heading)
+        (middles,), (headings,) = self._walk(site, heading[None], along)
+        return self._walk(middles, np.cross(self._normals(middles), headings), across)[0]
+
+    def _walk(self, starts: Floats, headings: Floats, distances: Floats) -> tuple[Floats, Floats]:
+        """(starts, distances, 3) the points on the straightest ways over the skin, and the headings there."""
+        found = np.empty((2, len(starts), len(distances), 3))
+        for sign in (1, -1):
+            points, ahead, done = starts, sign * headings, 0.0
+            normals = self._normals(points)
+            for index in np.flatnonzero(sign * distances >= 0)[::sign]:
+                count = int(steps_over(abs(distances[index]) - done, _STEP))
+                for step in [(abs(distances[index]) - done) / max(count, 1)] * count:
+                    later, triangles = self._search.nearest(points + step * ahead)
+                    if (stuck := np.linalg.norm(later - points, axis=1) < 0.4 * step).any():
+                        raise SettingError(
+                            "electrodes.spacing",
+                            f"the grid reaches over an edge of the skin, at {format_point(later[stuck][0])} "
+                            "cm.\n"
+                            "Use fewer electrodes or a smaller spacing, or move the grid.",
+                        )
+                    # The heading turns as the normal does, which makes the way a geodesic.
+                    turned = self.surface.normals[triangles]
+                    turn = np.vecdot(ahead, turned) / np.maximum(1 + np.vecdot(normals, turned), 0.1)
+                    ahead = _unit(ahead - turn[:, None] * (normals + turned))
+                    points, normals = later, turned
+                found[:, :, index], done = (points, sign * ahead), abs(distances[index])
+        return found[0], found[1]
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

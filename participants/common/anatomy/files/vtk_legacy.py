@@ -1,0 +1,95 @@
+"""VTK's legacy .vtk files of unstructured grids, as text or binary."""
+
+import re
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+
+from participants.common.anatomy.files.raw import FormatError, RawMesh, require_count
+from participants.common.anatomy.files.vtk_xml import cells_by_type
+
+_TYPES = {"char": "i1", "short": "i2", "int": "i4", "long": "i8", "float": "f4", "double": "f8"}
+_TYPES |= {f"unsigned_{name}": f"u{kind[1]}" for name, kind in _TYPES.items()} | {"vtkidtype": "i4"}
+_TYPES |= {"signed_char": "i1"}
+_WIDTHS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
+_LINE = re.compile(rb"\s*(?:METADATA(?s:.*?)\n\s*?\n\s*)?(.*)\n?")
+_NEXT_KEYWORD = re.compile(rb"(?im)^[ \t]*(?!nan\b|inf\b)[^\d\s+.-]|\Z")
+
+
+class _File:
+    def __init__(self, content: bytes) -> None:
+        self._content = content.split(b"\n", 2)[2]
+        self._place = 0
+        self._is_binary = self.line() == ["BINARY"]
+
+    def line(self) -> list[str]:
+        found = _LINE.match(self._content, self._place)
+        assert found is not None
+        self._place = found.end()
+        return found[1].decode("latin-1").split()
+
+    def array(self, rows: int | str, width: int | str, name: str) -> np.ndarray:
+        count, name = int(rows) * int(width), name.lower()
+        if self._is_binary:
+            kind = np.dtype(_TYPES.get(name) or name.removeprefix("vtktype")).newbyteorder(">")
+            values = np.frombuffer(self._content, kind, count, self._place)
+            self._place += values.nbytes
+        else:
+            end = _NEXT_KEYWORD.search(self._content, self._place)
+            assert end is not None
+            values, self._place = (
+                np.array(self._content[self._place : end.start()].split(), float),
+                end.start(),
+            )
+            require_count("values in an array", len(values), count)
+        return values.reshape(int(rows), int(width))
+
+
+def read_vtk_legacy(path: Path) -> RawMesh:
+    content = path.read_bytes()
+    file, mesh = _File(content), dict[str, np.ndarray]()
+    arrays: dict[str, dict[str, np.ndarray]] = {"": {}, "POINT_DATA": {}, "CELL_DATA": {}}
+    section, rows = "", 0
+    while words := file.line():
+        match keyword := words[0].upper(), *words[1:]:
+            case "DATASET", kind if kind.upper() != "UNSTRUCTURED_GRID":
+                raise FormatError(
+                    f"it holds a {kind}; in ParaView, Append Datasets makes an unstructured grid"
+                )
+            case "DATASET", _:
+                pass
+            case "POINTS", count, kind:
+                mesh["points"] = file.array(count, 3, kind)
+            case "CELLS", count, size if float(content.split(b"\n", 1)[0].split()[-1]) >= 5:
+                mesh["starts"] = file.array(count, 1, file.line()[1]).ravel()[:-1]
+                mesh["nodes"] = file.array(size, 1, file.line()[1]).ravel()
+            case "CELLS", count, size:
+                mesh["nodes"], places = file.array(size, 1, "int").ravel(), [1]
+                for _ in range(int(count) - 1):  # each cell begins with its number of nodes
+                    places.append(places[-1] + abs(int(mesh["nodes"][places[-1] - 1])) + 1)
+                mesh["starts"] = np.array(places)
+            case "CELL_TYPES", count:
+                mesh["types"] = file.array(count, 1, "int").ravel()
+            case "POINT_DATA" | "CELL_DATA", count:
+                section, rows = keyword, int(count)
+            case "SCALARS", name, kind, *width:
+                file.line()  # names the colours' table
+                arrays[section][unquote(name)] = file.array(rows, width[0] if width else 1, kind)
+            case "LOOKUP_TABLE", _, count:
+                file.array(count, 4, "unsigned_char")
+            case "COLOR_SCALARS", _, components:
+                file.array(rows, components, "unsigned_char")
+            case "FIELD", _, count:
+                for _ in range(int(count)):
+                    name, components, length, kind = file.line()
+                    arrays[section][unquote(name)] = file.array(length, components, kind)
+            case _, name, kind if keyword in _WIDTHS:
+                arrays[section][unquote(name)] = file.array(rows, _WIDTHS[keyword], kind)
+            case _:
+                raise FormatError(f'"{words[0][:30]}" is no keyword of an unstructured grid')
+    types, starts, nodes = (mesh[name].astype(np.int64) for name in ("types", "starts", "nodes"))
+    require_count("cells", len(types), len(starts))
+    return RawMesh(
+        mesh["points"], cells_by_type(types, starts, nodes, arrays["CELL_DATA"]), arrays["POINT_DATA"]
+    )

@@ -1,0 +1,185 @@
+"""The anatomy as participants, stages and reports see it: tissues, muscles with their fibres, and skin."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from adapter.arrays import Floats
+from participants.common.anatomy.electrodes.montage import Channels
+from participants.common.anatomy.electrodes.skin import Skin
+from participants.common.anatomy.fibres.bundle import MidSection
+from participants.common.anatomy.lagrange import LagrangeSpace
+from participants.common.anatomy.line_mesh import LineMesh
+from participants.common.settings.sections.motor_units import UnitSettings
+from participants.common.settings.sections.numerics import NumericsSettings
+from participants.common.settings.sections.output import ElectrodeSettings
+
+if TYPE_CHECKING:
+    from participants.common.anatomy.layered.displacement_grid import DisplacementGrid
+
+
+@dataclass(frozen=True, eq=False)
+class Muscle:
+    """A muscle that has motor units."""
+
+    name: str
+    paths: LineMesh
+    """Fibre paths from one tendon to the other, with few nodes. The pool of `record` is drawn on them."""
+    fibre_lengths: Floats
+    """(paths,) in cm."""
+    volume: float
+    """Of the whole tissue, in cm3."""
+    section: MidSection
+    """With its second direction towards the nearest skin."""
+    section_under_grid: MidSection
+    """With that direction towards the electrodes."""
+
+    @property
+    def pcsa(self) -> float:
+        """The physiological cross-section, in cm2."""
+        return float(self.section.area)
+
+    def section_for(self, units: UnitSettings) -> MidSection:
+        """Territories that the user places are meant as seen from the electrodes."""
+        return self.section if units.centres is None else self.section_under_grid
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The points at which a muscle's fibres meet the lead fields, at some of its `stretches`."""
+
+    stretches: Floats
+    deformation: float
+    """The stretch of the volume conductor itself."""
+    points: Floats
+    """(paths, nodes, 3)"""
+    arcs: Floats
+    """(paths, nodes) the distances from the paths' starts."""
+    spans: Floats
+    """(paths, nodes - 1) the segments' lengths over their relative cross-sections."""
+    resting_lengths: Floats
+    """(paths,) from one tendon to the other, before any stretch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conduction:
+    """The tissues of a volume conductor. Its nodes are those of `space`."""
+
+    space: LagrangeSpace
+    sigma: Floats
+    """(cells, 2) along and across the fibres in mS/cm; or (columns, 2) where it has `lines`."""
+    directions: Floats | None = None
+    """(cells, 3) of the fibres, unless they follow the `lines`."""
+    lines: LineMesh | None = None
+    cables: Floats | None = None
+    """(lines, layers - 1) what the fibres conduct along the `lines` besides, in mS."""
+
+
+class Anatomy(ABC):
+    """Every rank holds all of it. Its nodes carry the potential, and lengths are in cm.
+
+    A *filling* gives, at each node of `muscle`, the share of the tissue that the motor units' fibres fill.
+    """
+
+    muscle: LineMesh
+    """The lines of the active muscle on which `run` has its membranes."""
+    usual_reference: str | None
+    """Of monopolar channels. None stands for the gauge."""
+    is_bulk: bool
+    """Whether the muscles' conductivities include those of their fibres."""
+    cost_of_node: int
+    """The memory of a node with its share of the solver, over that in the cheapest kind of mesh."""
+
+    @property
+    @abstractmethod
+    def muscles(self) -> list[Muscle]:
+        """The active one comes first."""
+
+    @property
+    @abstractmethod
+    def points(self) -> Floats:
+        """(nodes, 3)"""
+
+    @property
+    @abstractmethod
+    def in_muscle(self) -> np.ndarray:
+        """(nodes,) whether each belongs to the active muscle."""
+
+    @property
+    @abstractmethod
+    def in_passive_tissue(self) -> np.ndarray:
+        """(nodes,) whether each belongs to the participant Fat. Those of the interface belong to both."""
+
+    @property
+    @abstractmethod
+    def skin(self) -> Skin:
+        """The outer surface."""
+
+    @abstractmethod
+    def section_of_lines(self, units: UnitSettings) -> MidSection:
+        """The cross-section of `muscle`."""
+
+    @abstractmethod
+    def weights_at(self, points: Floats) -> sparse.csr_array:
+        """(points, nodes) The row of a point outside the tissue is empty."""
+
+    @abstractmethod
+    def membrane_weights_at(self, point: Floats) -> sparse.csr_array:
+        """One row over the nodes of `muscle`, for a point inside the tissue."""
+
+    @abstractmethod
+    def skin_weights(self, points: Floats) -> sparse.csr_array:
+        """(points, nodes) for points on `skin`."""
+
+    @abstractmethod
+    def skin_mean(self, triangles: np.ndarray) -> Floats:
+        """(nodes,) weights that give the mean over a mask of the triangles of `skin`."""
+
+    @abstractmethod
+    def electrodes(self, settings: ElectrodeSettings, displacement: Floats | None = None) -> Channels:
+        """Each electrode's own potential. With a (nodes, 3) `displacement`, the skin has moved under them."""
+
+    @abstractmethod
+    def gauge(self, numerics: NumericsSettings) -> Floats:
+        """(nodes,) weights that sum to 1, and give the value that is held at zero."""
+
+    @abstractmethod
+    def conduction(self, filling: Floats | None, deformation: float = 1.0) -> Conduction:
+        """Without a filling, the muscles' conductivities are those in bulk."""
+
+    @abstractmethod
+    def displacement(self, deformation: float) -> Floats | None:
+        """(nodes, 3) under an even stretch of the conductor; None if it stays as it is."""
+
+    @abstractmethod
+    def tracks(self, muscle: Muscle, stretches: Floats, spacing: float) -> Sequence[Track]:
+        """They serve all the stretches, in their order. Where it is free, nodes are about `spacing` apart."""
+
+    @abstractmethod
+    def describe(self) -> list[str]:
+        """Sentences on its tissues, fibres and electrodes, and on what was repaired or assumed."""
+
+    @abstractmethod
+    def preview(self) -> dict[str, np.ndarray]:
+        """A coarse copy, which the report draws."""
+
+    @abstractmethod
+    def run_warnings(self, filling: Floats) -> list[str]:
+        """What makes a `run` doubtful. Raises `SettingError` for what makes it impossible."""
+
+    def obliquity(self) -> tuple[float, float]:
+        """The degrees between given fibres and the lines of `muscle`, and a cell's width across these."""
+        return 0.0, 0.0
+
+    def write_tissues(self, folder: Path) -> list[str]:
+        """Files for ParaView, where the fields do not show the tissues. Returns the tissues' names."""
+        return []
+
+    def displacement_grid(self, cells: Sequence[int]) -> "DisplacementGrid":
+        """The points at which it follows a mechanics of so many cells."""
+        raise NotImplementedError("the mechanics cannot move this anatomy")

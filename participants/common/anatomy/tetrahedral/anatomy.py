@@ -1,0 +1,178 @@
+"""The anatomy of a limb: cables on traced paths, and the potential on Lagrange elements."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from adapter.arrays import Floats, Indices
+from participants.common.anatomy.electrodes.montage import Channels
+from participants.common.anatomy.electrodes.skin import Skin
+from participants.common.anatomy.fibres.bundle import FibreBundle, MidSection
+from participants.common.anatomy.lagrange import LagrangeSpace
+from participants.common.anatomy.model import Anatomy, Conduction, Muscle, Track
+from participants.common.anatomy.tetrahedral.model import Limb
+from participants.common.anatomy.tetrahedral.paraview import sections, write_limb
+from participants.common.anatomy.ties import principal_axes
+from participants.common.errors import SettingError
+from participants.common.settings.sections.motor_units import UnitSettings
+from participants.common.settings.sections.numerics import NumericsSettings
+from participants.common.settings.sections.output import ElectrodeSettings
+from participants.common.settings.sections.tissue import MuscleSettings
+
+_ON_SURFACE = 0.02
+"""In cm. A point this far outside the flat faces may lie on the true skin."""
+_POOL_LAYERS = 9
+_MOST_INSIDE = 0.95
+"""Of the bulk conductivity along the fibres, the share that may be intracellular."""
+
+
+class LimbAnatomy(Anatomy):
+    """It does not deform. A stretched muscle's fibres slide along their paths from the origin."""
+
+    usual_reference = "skin"
+    cost_of_node = 4
+
+    def __init__(self, limb: Limb, degree: int, sigma: Floats, is_bulk: bool, cables: MuscleSettings) -> None:
+        """`sigma` is (tissues, 2). Unless it `is_bulk`, the active muscle's is the extracellular one."""
+        self.limb, self.space = limb, LagrangeSpace(limb.mesh, degree)
+        self._sigma, self.is_bulk, self._cables = sigma[limb.tissues], is_bulk, cables
+
+    @cached_property
+    def muscles(self) -> list[Muscle]:
+        found = []
+        for name, traced in self.limb.muscles.items():
+            paths = traced.target.fibres
+            sites = [paths.mid_section(site) for site in (traced.site, self.limb.site)]
+            found.append(Muscle(name, paths.resampled(_POOL_LAYERS), paths.lengths, traced.volume, *sites))
+        return found
+
+    @cached_property
+    def muscle(self) -> FibreBundle:  # type: ignore[override]
+        """As many nodes as a grid of `muscle.cells_across` has, however short the fibres."""
+        paths, cables = self.limb.fibres[self.limb.active], self._cables
+        length = np.ptp(paths.points @ principal_axes(paths.points)[2])
+        in_series = max(length / paths.lengths.mean(), 1)
+        lines = paths.thinned(round(np.prod(np.add(cables.cells_across, 1)) * in_series))
+        return lines.resampled(max(2, round(np.quantile(lines.lengths, 0.9) / cables.cell_length)) + 1)
+
+    @property
+    def points(self) -> Floats:
+        return self.space.points
+
+    @cached_property
+    def in_muscle(self) -> np.ndarray:
+        return self._nodes_in(self.limb.active_cells)
+
+    @property
+    def in_passive_tissue(self) -> np.ndarray:
+        return self._nodes_in(~self.limb.active_cells)
+
+    @property
+    def skin(self) -> Skin:
+        return self.limb.skin
+
+    @cached_property
+    def interface(self) -> Indices:
+        """(n, 3) the triangles between the active muscle and the passive tissue."""
+        muscle = self.limb.mesh.part(self.limb.active_cells)
+        beyond = self.limb.mesh.neighbours[self.limb.active_cells][muscle.neighbours < 0]
+        return muscle.surface.triangles[beyond >= 0]
+
+    def section_of_lines(self, units: UnitSettings) -> MidSection:
+        """Its fractions mean the same places as among all fibre paths."""
+        whole = self.muscles[0].section_for(units)
+        return replace(self.muscle.mid_section(self.limb.site), place=whole.place, area=whole.area)
+
+    def weights_at(self, points: Floats) -> sparse.csr_array:
+        weights, distances = self.space.weights(points)
+        is_outside = np.repeat(distances > _ON_SURFACE, np.diff(weights.indptr))
+        weights.data[is_outside | (np.abs(weights.data) < 1e-12)] = 0
+        weights.eliminate_zeros()
+        return weights
+
+    def membrane_weights_at(self, point: Floats) -> sparse.csr_array:
+        """The nearest node of a cable."""
+        distances = np.linalg.norm(self.muscle.points - point, axis=1)
+        return sparse.csr_array(np.eye(1, len(distances), distances.argmin()))
+
+    def skin_weights(self, points: Floats) -> sparse.csr_array:
+        return self.space.weights(points)[0]
+
+    def skin_mean(self, triangles: np.ndarray) -> Floats:
+        return self.space.surface_mean(triangles)
+
+    def electrodes(self, settings: ElectrodeSettings, displacement: Floats | None = None) -> Channels:
+        """Those that the mesh was refined for."""
+        placed = self.limb.electrodes
+        means = sparse.kron(sparse.eye_array(len(placed.names)), placed.weights[None])
+        weights = sparse.csr_array(means @ self.skin_weights(placed.points.reshape(-1, 3)))
+        return Channels(placed.names, weights, placed.centres)
+
+    def gauge(self, numerics: NumericsSettings) -> Floats:
+        return self.space.volume_mean(self.limb.active_cells)
+
+    def conduction(self, filling: Floats | None, deformation: float = 1.0) -> Conduction:
+        sigma = self._sigma.copy()
+        if filling is not None and not self.is_bulk:
+            sigma[:, 0] += self._intracellular(filling)
+        return Conduction(self.space, sigma, self.limb.directions)
+
+    def extracellular(self, filling: Floats) -> Floats:
+        """(cells, 2) what is left of the bulk conductivity besides the cables."""
+        sigma, inside = self.conduction(filling).sigma, self._intracellular(filling)
+        if (share := (inside / sigma[:, 0]).max()) > _MOST_INSIDE:
+            raise SettingError(
+                "limb.sigma",
+                f"the units' fibres alone conduct {inside.max():.3g} mS/cm along the muscle, which is "
+                f"{share:.0%} of its bulk conductivity.\n"
+                "Raise that, or lower units.largest_sum or muscle.sigma_i.",
+            )
+        return np.column_stack([sigma[:, 0] - inside, sigma[:, 1]])
+
+    def displacement(self, deformation: float) -> None:
+        return None
+
+    def tracks(self, muscle: Muscle, stretches: Floats, spacing: float) -> Sequence[Track]:
+        """One, whose paths go straight on beyond their ends to hold the stretched fibres."""
+        traced = self.limb.fibres[muscle.name]
+        paths = traced.resampled(max(round(np.quantile(traced.lengths, 0.9) / spacing), 16) + 1)
+        steps = np.arange(1, np.ceil((stretches.max() - 1) * paths.layers) + 1)[:, None]
+        beyond = paths.lines[:, -1:] + steps * np.diff(paths.lines[:, -2:], axis=1)
+        longer = replace(paths, lines=np.concatenate([paths.lines, beyond], axis=1))
+        return [
+            Track(stretches, 1.0, longer.lines, longer.arc_lengths, longer.segment_lengths, paths.lengths)
+        ]
+
+    def describe(self) -> list[str]:
+        return self.limb.describe()
+
+    def preview(self) -> dict[str, np.ndarray]:
+        return sections(self.limb)
+
+    def run_warnings(self, filling: Floats) -> list[str]:
+        self.extracellular(filling)
+        return []
+
+    def write_tissues(self, folder: Path) -> list[str]:
+        write_limb(folder, self.limb)
+        return self.limb.names
+
+    def _nodes_in(self, cells: np.ndarray) -> np.ndarray:
+        return np.bincount(self.space.nodes[cells].ravel(), minlength=self.space.size) > 0
+
+    def _intracellular(self, filling: Floats) -> Floats:
+        """(cells,) the conductivity along the fibres inside the motor units' own."""
+        mesh, active, cables = self.limb.mesh, self.limb.active_cells, self.muscle
+        nodes = KDTree(cables.points).query(mesh.centres[active])[1]
+        lines = nodes // cables.layers
+        # Tendons lie nearest to a line too, and dilute it.
+        volumes = np.bincount(lines, mesh.sizes[active], len(cables.lines))
+        diluted = np.minimum(cables.areas * cables.lengths / np.maximum(volumes, 1e-300), 1)
+        inside = np.zeros(len(active))
+        inside[active] = self._cables.intracellular[0] * filling[nodes] * diluted[lines]
+        return inside

@@ -1,0 +1,108 @@
+"""Level sets on grids of voxels, and the tissues that a source hands to the mesher."""
+
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+from scipy import ndimage
+
+from adapter.arrays import Floats
+from participants.common.anatomy.tetrahedral.mesher import LevelSet, Solid
+from participants.common.anatomy.ties import principal_axes, steps_over
+
+_MOST_VOXELS, _FINEST = 2_000_000, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Solids:
+    """Tissues by name. A later one replaces an earlier one where they overlap.
+
+    The (2, 3) `box` holds them all, along the rows of `axes`. The last of these runs along the limb.
+    """
+
+    tissues: dict[str, Solid]
+    box: Floats
+    axes: Floats
+    notes: list[str] = field(default_factory=list)
+    """What was repaired."""
+
+
+@dataclass(frozen=True, eq=False)
+class Voxels:
+    """A grid of points: `origin` plus their indices times the rows of `steps`."""
+
+    origin: Floats
+    steps: Floats
+    shape: tuple[int, ...]
+
+    @classmethod
+    def around(cls, box: Floats, axes: Floats, most: int = _MOST_VOXELS) -> "Voxels":
+        """With a margin of some voxels."""
+        spacing = max(_FINEST, float((box[1] - box[0] + 0.3).prod() / most) ** (1 / 3))
+        counts = steps_over(box[1] - box[0], spacing) + 9
+        return cls((box[0] - 4.37 * spacing) @ axes, spacing * axes, tuple(counts))
+
+    @property
+    def spacing(self) -> Floats:
+        return np.linalg.norm(self.steps, axis=1)
+
+    def places(self, points: Floats) -> Floats:
+        return (points - self.origin) @ np.linalg.inv(self.steps)
+
+    def points(self, chosen: np.ndarray) -> Floats:
+        return self.origin + np.argwhere(chosen) @ self.steps
+
+    def signed_distance(self, inside: np.ndarray) -> np.ndarray:
+        """To the faces between the voxels that are inside and the others."""
+        outward, inward = (ndimage.distance_transform_edt(mask, self.spacing) for mask in (~inside, inside))
+        half = self.spacing.min() / 2
+        return np.where(inside, half - inward, outward - half).astype(np.float32)
+
+    def level_set(self, values: np.ndarray) -> LevelSet:
+        """Linear between the voxels. Beyond them it rises with the distance."""
+
+        def at(points: Floats) -> Floats:
+            places = self.places(points)
+            within = places.clip(0, np.subtract(self.shape, 1))
+            beyond = np.linalg.norm((places - within) * self.spacing, axis=1)
+            return ndimage.map_coordinates(values, within.T, np.float64, order=1, mode="nearest") + beyond
+
+        return at
+
+
+def principal_box(points: Floats) -> tuple[Floats, Floats]:
+    """The box around some points, and its right-handed axes by rising length."""
+    axes = principal_axes(points)
+    return box_along(points, axes), axes
+
+
+def box_along(points: Floats, axes: Floats) -> Floats:
+    local = points @ axes.T
+    return np.array([local.min(axis=0), local.max(axis=0)])
+
+
+def offset(surface: LevelSet, distance: float) -> LevelSet:
+    return lambda points: surface(points) - distance
+
+
+def envelope(solids: Solids, bridge: float, reach: float) -> LevelSet:
+    """A surface around all tissues that spans the gaps between them, up to twice `bridge` wide.
+
+    Up to `reach` outside it, the level set is the distance from it.
+    """
+
+    def union(points: Floats) -> Floats:
+        by_solid = [reduce(np.maximum, (part(points) for part in solid)) for solid in solids.tissues.values()]
+        return reduce(np.minimum, by_solid)
+
+    margin = bridge + reach
+    voxels = Voxels.around(solids.box + np.array([[-margin], [margin]]), solids.axes, _MOST_VOXELS // 2)
+    direct = union(voxels.points(np.ones(voxels.shape, bool))).reshape(voxels.shape)
+    if not (direct < 0).any():
+        return union
+    # A closing: all that a ball of this radius cannot reach from outside.
+    half = voxels.spacing.min() / 2
+    outward = ndimage.distance_transform_edt(direct > 0, voxels.spacing) - half
+    closed = voxels.signed_distance(ndimage.binary_fill_holes(outward < margin)) + margin
+    bridging = voxels.level_set(ndimage.gaussian_filter(closed, 1.5) + 2 * half)
+    return lambda points: np.minimum(union(points), bridging(points))

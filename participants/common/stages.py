@@ -1,0 +1,209 @@
+"""Stages: functions between frozen values, whose results are kept under a key made of their arguments.
+
+The key also stands for all of this program's code and for the libraries' versions. A stage sees nothing but
+its arguments, so it cannot depend on something that its key leaves out.
+"""
+
+import dataclasses
+import fcntl
+import functools
+import hashlib
+import io
+import logging
+import os
+import pickle
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+import numpy as np
+from pydantic import BaseModel
+from scipy import sparse
+
+from adapter.restart.archive import read_state, write_state
+from participants.common.cache import cache_folder, digest, unwritable
+from participants.common.errors import SimulationError
+
+log = logging.getLogger(__name__)
+
+_PACKAGES = ("adapter", "participants", "myocouple")
+_LIBRARIES = (
+    *("numpy", "scipy", "pydantic", "meshio", "nibabel", "h5py", "lxml", "myokit", "petsc4py"),
+    *("fenics-dolfinx", "fenics-basix", "fenics-ffcx", "dolfinx-solver-real"),
+)
+_FILE_NAME = re.compile(rb'(?i)(?:>\s*|input\s*=\s*"?|(?:source|file)=")([^<>":\r\n\0]{1,200}\.[a-z]\w*)')
+_MOST_BYTES = 5_000_000_000
+"""Beyond this, the results that have not been used for longest are deleted."""
+
+_alive: WeakValueDictionary[Path, Any] = WeakValueDictionary()
+_warnings: WeakKeyDictionary[Any, list[str]] = WeakKeyDictionary()
+
+
+def stage[**P, T](what: str = "", *, stored: bool = True) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Share a function's result while anybody holds it, and if it is `stored`, through the cache's folder.
+
+    The warnings that it logged are logged again with each use, and so is `what` when it comes from the cache.
+    A stage that is given the keyword `comm` is collective, and its result must not depend on the ranks.
+    """
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        @functools.wraps(function)
+        def staged(*arguments: P.args, **keywords: P.kwargs) -> T:
+            comm: Any = keywords.get("comm")
+            named = {name: value for name, value in keywords.items() if name != "comm"}
+            key = key_of(function.__module__, _code_key(), arguments, named)
+            path = cache_folder() / "stages" / f"{function.__name__}-{key}.npz"
+            with _alone(function.__name__ + key[:2], stored and comm is None and not path.exists()):
+                result = _alive.get(path) or (_load(path) if stored else None)
+                if all(comm.allgather(result is not None)) if comm else result is not None:
+                    if what:
+                        log.info("%s come from the cache.", what)
+                    for warning in _warnings[result]:
+                        log.warning("%s", warning)
+                else:
+                    with _noting_warnings() as noted:
+                        result = function(*arguments, **keywords)
+                    _warnings[result] = list(dict.fromkeys(record.getMessage() for record in noted))
+                    if stored:
+                        _store_once(path, result, comm)
+            _alive[path] = result
+            return result  # type: ignore[return-value]
+
+        return staged
+
+    return decorate
+
+
+def key_of(*values: object) -> str:
+    """Stands for settings, dataclasses, arrays and containers. A file counts by its name and content."""
+    return digest(*(part for value in values for part in _parts(value)))
+
+
+def _parts(value: Any) -> Iterator[str | bytes]:
+    yield type(value).__name__
+    if isinstance(value, BaseModel):
+        yield key_of(dict(value), sorted(value.model_fields_set))
+    elif dataclasses.is_dataclass(value):
+        yield key_of(*_fields(value).values())
+    elif isinstance(value, dict):
+        yield key_of(*value.items())
+    elif isinstance(value, list | tuple):
+        yield key_of(*value)
+    elif isinstance(value, np.ndarray):
+        yield from (f"{value.dtype} {value.shape}", value.tobytes())
+    elif isinstance(value, sparse.csr_array):
+        yield key_of(value.shape, value.data, value.indices, value.indptr)
+    elif isinstance(value, Path):
+        yield value.name
+        for path in _with_named_files(value):
+            with path.open("rb") as file:
+                yield hashlib.file_digest(file, "sha256").digest()
+    elif value is None or isinstance(value, str | int | float | np.number):
+        yield repr(value)
+    else:
+        raise TypeError(f"a key cannot stand for a {type(value).__name__}")
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    """Those of a dataclass, without what it has cached."""
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+
+
+def _with_named_files(first: Path) -> list[Path]:
+    """Some formats of meshes keep their numbers in further files, which may name others again."""
+    found = [first]
+    for path in found:
+        names: list[bytes] = []
+        if path.suffix.lower() in (".node", ".ele"):
+            names = [os.fsencode(path.stem + suffix) for suffix in (".node", ".ele")]
+        elif first.suffix.lower() == ".inp" or path.suffix.lower() in (".xdmf", ".xmf", ".pvd", ".pvtu"):
+            names = _FILE_NAME.findall(path.read_bytes())
+        others = [(path.parent / os.fsdecode(name)).resolve() for name in dict.fromkeys(names)]
+        found += [other for other in others if other.is_file() and other not in found]
+    return found
+
+
+@functools.cache
+def _code_key() -> str:
+    root = Path(__file__).parents[2]
+    files = sorted(path for package in _PACKAGES for path in (root / package).rglob("*.*"))
+    versions = [own.version for name in _LIBRARIES for own in metadata.distributions(name=name)]
+    return digest(
+        *versions, *(path.read_bytes() for path in files if path.suffix in (".py", ".c", ".h", ".mmt"))
+    )
+
+
+@contextmanager
+def _alone(name: str, is_needed: bool) -> Iterator[None]:
+    """Of several processes that want a result at once, one computes it while the others sleep."""
+    if not is_needed:
+        yield
+        return
+    with (cache_folder() / f"{name}.lock").open("a") as lock:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[logging.LogRecord]]:
+    handler = BufferingHandler(1000)
+    handler.setLevel(logging.WARNING)
+    for package in _PACKAGES:
+        logging.getLogger(package).addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        for package in _PACKAGES:
+            logging.getLogger(package).removeHandler(handler)
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            return functools.partial(type(value), **_fields(value)), ()
+        return NotImplemented
+
+
+def _load(path: Path) -> Any:
+    """None if it is missing or damaged."""
+    try:
+        state = read_state(path)
+        result = pickle.loads(state["structure"].tobytes(), buffers=state["arrays"])
+    except Exception:  # the archive has checksums, but a damaged index fails in many ways
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    _warnings[result] = state["warnings"]
+    return result
+
+
+def _store_once(path: Path, result: Any, comm: Any) -> None:
+    """The first rank writes, and all raise its error."""
+    failure = None
+    try:
+        if comm is None or comm.rank == 0:
+            _store(path, result)
+    except OSError as error:
+        failure = str(unwritable(path, error))
+    if failure := comm.bcast(failure) if comm else failure:
+        raise SimulationError(failure)
+
+
+def _store(path: Path, result: Any) -> None:
+    structure, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
+    _Pickler(structure, protocol=5, buffer_callback=buffers.append).dump(result)
+    arrays = [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
+    state = {"structure": np.frombuffer(structure.getvalue(), np.uint8), "arrays": arrays}
+    path.parent.mkdir(exist_ok=True)
+    write_state(path, state | {"warnings": _warnings[result]})
+    with suppress(OSError):  # another process may be doing the same
+        total = 0
+        for entry in sorted(path.parent.glob("*.npz"), key=lambda entry: -entry.stat().st_mtime):
+            if (total := total + entry.stat().st_size) > _MOST_BYTES and entry != path:
+                entry.unlink()

@@ -1,0 +1,24 @@
+"""The motor units' centres, radii and junctions, as the report draws them."""
+
+import numpy as np
+from scipy import sparse
+
+from participants.common.anatomy.line_mesh import LineMesh
+from participants.electrophysiology.motor_units.pool import Pool
+
+
+def units_preview(muscle: LineMesh, pool: Pool) -> dict[str, np.ndarray]:
+    by_line = sparse.kron(sparse.eye_array(len(muscle.lines)), np.ones((muscle.layers, 1)), format="csr")
+    weights = (pool.factors.multiply(muscle.node_volumes(np.ones(len(muscle.quads)))) @ by_line).toarray()
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    middle, central = muscle.lines[:, muscle.layers // 2], weights.argmax(axis=1)
+    centres = weights @ middle
+    places = [
+        [np.interp(own[line], muscle.arc_lengths[line], coordinate) for coordinate in muscle.lines[line].T]
+        for own, line in zip(pool.junctions, central, strict=True)
+    ]
+    return {
+        "centres": centres,
+        "radii": np.sqrt(np.abs(weights @ (middle**2).sum(axis=1) - (centres**2).sum(axis=1))),
+        "junctions": np.array(places),
+    }

@@ -1,0 +1,10 @@
+"""Streams of random numbers, by their purpose."""
+
+import numpy as np
+
+CENTRES, JUNCTIONS, INTERVALS, SHIFTS, COMMON_DRIVE, FIBRES, NOISE, MAINS, PHASES = range(9)
+
+
+def random_stream(seed: int, purpose: int, unit: int = 0) -> np.random.Generator:
+    """Each purpose and unit has its own stream, so that changing one leaves the others as they were."""
+    return np.random.default_rng([seed, purpose, unit])

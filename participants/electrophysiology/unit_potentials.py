@@ -1,0 +1,254 @@
+"""The stage of a recording that does not depend on the drive: every unit's potential on every channel.
+
+The ranks share out the paths, and then the units.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy import sparse
+
+from adapter.arrays import Floats
+from participants.common.anatomy.electrodes.montage import Channels, in_montage, montage_matrix
+from participants.common.anatomy.electrodes.placing import VolumeConductor, volume_conductor
+from participants.common.anatomy.model import Anatomy, Muscle, Track
+from participants.common.settings.limits import require_memory
+from participants.common.settings.sections.muscle_case import PoolSettings, Settings
+from participants.common.settings.sections.output import ElectrodeSettings
+from participants.electrophysiology.mesh_checks import ALIGNED
+from participants.electrophysiology.motor_units.pool import Pool, build_pool, pool_on_lines
+from participants.electrophysiology.motor_units.preview import units_preview
+from participants.electrophysiology.single_fibres.fibres import FibrePopulation
+from participants.electrophysiology.single_fibres.potentials import (
+    OVERSAMPLING,
+    Paths,
+    Window,
+    padded,
+    unit_potential,
+)
+from participants.electrophysiology.single_fibres.wave import Wave, waves_of
+from participants.electrophysiology.stepper import MusclePotentials, UnitPotentials
+
+log = logging.getLogger(__name__)
+
+_SPACINGS, _SPACING_AT_1_HZ = (0.04, 0.1), 200.0
+"""In cm, of a path's nodes. A wave of 3 m/s then passes them at 1.5 times the sampling rate."""
+_PATHS_AT_ONCE = 400
+_NEGLIGIBLE = 3e-4
+"""Of a unit's peak. The samples at either end in which every unit stays below it are dropped."""
+
+
+class Field(Protocol):
+    """Lead fields, as the participant Fat solves for them."""
+
+    def nearest(self, points: Floats) -> tuple[np.ndarray, Floats]:
+        """(points, electrodes) at the nearest points of the tissue, and the distances from these."""
+
+
+@dataclass(frozen=True, eq=False)
+class MotorUnits:
+    """Those of one muscle, with their fibres and their action potentials."""
+
+    muscle: Muscle
+    stretches: Floats
+    tracks: Sequence[Track]
+    pool: Pool
+    fibres: FibrePopulation
+    waves: list[Wave]
+
+    @property
+    def velocities(self) -> Floats:
+        """(units,) in cm/ms, of a fibre of the unit's own diameter."""
+        diameters = np.array([wave.diameter for wave in self.waves])
+        return np.array([wave.velocity for wave in self.waves]) * np.sqrt(self.fibres.diameters / diameters)
+
+    def longest_travel(self) -> float:
+        """In ms, of a wave from a junction to a tendon."""
+        longest = 0.0
+        for unit, velocity in enumerate(self.velocities):
+            fibres = self.fibres.of_unit(unit).stretched(max(self.stretches.max(), 1))
+            ways = np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions)
+            scales = np.sqrt(fibres.diameters / self.fibres.diameters[unit])
+            longest = max(longest, (ways / scales).max() / velocity)
+        return longest
+
+    def describe(self) -> str:
+        speeds = 10 * self.velocities
+        return (
+            f"{self.muscle.name}: {len(self.pool)} units fill {self.fibres.areas.sum():.3g} cm2 of its "
+            f"cross-section, and conduct at {speeds.min():.2f} to {speeds.max():.2f} m/s."
+        )
+
+
+def motor_units(
+    anatomy: Anatomy, settings: Settings, stretches: Sequence[Floats], rate: float
+) -> list[MotorUnits]:
+    """Of each muscle, for the `stretches` at which its potentials are wanted."""
+    if (angle := anatomy.obliquity()[0]) > ALIGNED:
+        log.warning(
+            "Single fibres run on the mesh's lines, %.0f degrees off muscle.fibres. A [limb] follows the "
+            "field.",
+            angle,
+        )
+    spacing = float(np.clip(_SPACING_AT_1_HZ / rate, *_SPACINGS))
+
+    def of_muscle(muscle: Muscle, given: PoolSettings, wanted: Floats) -> MotorUnits:
+        with given.locating_errors():
+            pool = build_pool(muscle.paths, muscle.section_for(given.units), given.units)
+            tracks = anatomy.tracks(muscle, wanted, spacing)
+            fibres = FibrePopulation(
+                pool, muscle.paths, tracks[0].resting_lengths, settings.fibres, given.units.seed
+            )
+            return MotorUnits(muscle, wanted, tracks, pool, fibres, waves_of(pool, settings))
+
+    return list(map(of_muscle, anatomy.muscles, settings.pools(), stretches))
+
+
+def conductor_of(anatomy: Anatomy, settings: Settings, deformation: float = 1.0) -> VolumeConductor:
+    """Where its conductivities are not given in bulk, the units' fibres add to them."""
+    filling = None if anatomy.is_bulk else pool_on_lines(anatomy, settings.units).filling
+    return volume_conductor(anatomy, settings.electrodes, settings.numerics, filling, deformation)
+
+
+def unit_potentials(
+    anatomy: Anatomy,
+    pools: list[MotorUnits],
+    settings: Settings,
+    rate: float,
+    lead_fields: Callable[[VolumeConductor], Field],
+    comm: MPI.Intracomm,
+) -> UnitPotentials:
+    """Collective."""
+    window = Window.holding(
+        [wave for units in pools for wave in units.waves],
+        max(units.longest_travel() for units in pools),
+        rate,
+    )
+    deformation = pools[0].tracks[0].deformation
+    conductor = conductor_of(anatomy, settings, deformation)
+    channels = _channels(conductor.electrodes, settings.electrodes)
+    shape = OVERSAMPLING * window.samples, padded(len(channels.names))
+    require_memory(
+        8 * sum(len(units.stretches) * len(units.pool) for units in pools) * np.prod(shape, dtype=float),
+        "recording.rate",
+        "the units' potentials",
+        "Use a lower rate, or fewer units, electrodes or recording.lengths.",
+    )
+    field, sigma_i, values = lead_fields(conductor), settings.muscle.intracellular[0], []
+    for units in pools:
+        by_stretch = []
+        for track in units.tracks:
+            if track.deformation != deformation:
+                field = lead_fields(conductor_of(anatomy, settings, deformation := track.deformation))
+            paths = _along(
+                track, field, montage_matrix(len(conductor.electrodes.names), settings.electrodes), comm
+            )
+            for stretch in track.stretches:
+                by_stretch.append(_at_stretch(units, stretch, paths, sigma_i, window, comm))
+                at = (
+                    f" at length {len(by_stretch)} of {len(units.stretches)}"
+                    if len(units.stretches) > 1
+                    else ""
+                )
+                log.info("Computed the unit potentials of %s%s.", units.muscle.name, at)
+        values.append(by_stretch)
+    first, last = _audible([potentials for by_stretch in values for potentials in by_stretch], window.delay)
+    kept = slice(OVERSAMPLING * first, OVERSAMPLING * last)
+    muscles = [
+        MusclePotentials(
+            units.muscle.name,
+            units.stretches,
+            np.array([own[:, kept] for own in by_stretch]),
+            units.fibres.areas.sum(axis=1),
+        )
+        for units, by_stretch in zip(pools, values, strict=True)
+    ]
+    previews = _joined([units_preview(units.muscle.paths, units.pool) for units in pools])
+    facts = _joined([_facts(units) for units in pools])
+    facts |= {
+        "muscle": facts["muscle"].tolist(),
+        "centre": previews["centres"],
+        "junction": previews["junctions"],
+    }
+    description = [*anatomy.describe(), *(units.describe() for units in pools)]
+    return UnitPotentials(
+        muscles,
+        rate,
+        window.delay - first,
+        channels.names,
+        channels.positions,
+        facts,
+        anatomy.preview() | previews,
+        description,
+    )
+
+
+def _channels(electrodes: Channels, settings: ElectrodeSettings) -> Channels:
+    return in_montage(
+        Channels(electrodes.names, sparse.eye_array(len(electrodes.names)), electrodes.positions), settings
+    )
+
+
+def _along(track: Track, field: Field, montage: sparse.dia_array, comm: MPI.Intracomm) -> Paths:
+    """The slopes of the channels' lead fields."""
+    channels, farthest = montage.shape[0], 0.0
+    require_memory(
+        4 * track.spans.size * padded(channels),
+        "electrodes.rows",
+        "the lead fields along the fibres",
+        "Use fewer electrodes.",
+    )
+    slopes = np.zeros((*track.spans.shape, padded(channels)), np.float32)
+    parts = [slice(start, start + _PATHS_AT_ONCE) for start in range(0, len(slopes), _PATHS_AT_ONCE)]
+    for part in parts[comm.rank :: comm.size]:
+        values, distances = field.nearest(track.points[part].reshape(-1, 3))
+        values = values @ montage.T if channels < montage.shape[1] else values
+        values = values.reshape(-1, track.points.shape[1], channels)
+        slopes[part, :, :channels] = np.diff(values, axis=1) / track.spans[part, :, None]
+        farthest = max(farthest, distances.max())
+    for index, part in enumerate(parts):
+        comm.Bcast(slopes[part], index % comm.size)
+    if (farthest := comm.allreduce(farthest, MPI.MAX)) > 0.3:
+        log.warning(
+            "Stretched fibres reach %.2g cm out of the limb, and give no signal there. Lower their stretch.",
+            farthest,
+        )
+    return Paths(track.arcs, slopes)
+
+
+def _at_stretch(
+    units: MotorUnits, stretch: float, paths: Paths, sigma_i: float, window: Window, comm: MPI.Intracomm
+) -> np.ndarray:
+    """(units, times, padded channels)"""
+    values = np.zeros((len(units.pool), OVERSAMPLING * window.samples, paths.slopes.shape[2]), np.float32)
+    for unit in range(comm.rank, len(values), comm.size):
+        fibres = units.fibres.of_unit(unit).stretched(stretch)
+        values[unit] = unit_potential(fibres, units.waves[unit], paths, sigma_i, window)
+    comm.Allreduce(MPI.IN_PLACE, values)
+    return values
+
+
+def _audible(values: list[np.ndarray], firing: int) -> tuple[int, int]:
+    """The run of samples outside which all potentials are negligible. It holds that of the firing."""
+    sizes = np.concatenate([np.abs(potentials).max(axis=2) for potentials in values])
+    times = np.flatnonzero((sizes >= _NEGLIGIBLE * sizes.max(axis=1, keepdims=True)).any(axis=0))
+    return min(int(times[0]) // OVERSAMPLING, firing), max(int(times[-1]) // OVERSAMPLING, firing) + 1
+
+
+def _facts(units: MotorUnits) -> dict[str, np.ndarray]:
+    return {
+        "muscle": np.full(len(units.pool), units.muscle.name),
+        "fibres": np.array([len(units.fibres.of_unit(unit).paths) for unit in range(len(units.pool))]),
+        "area": units.fibres.areas.sum(axis=1),
+        "diameter": 1e4 * units.fibres.diameters,
+        "velocity": 10 * units.velocities,
+    }
+
+
+def _joined(tables: list[dict[str, np.ndarray]]) -> dict[str, Any]:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

@@ -1,0 +1,93 @@
+"""The lead fields of a case's electrodes, as a function of the point."""
+
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adapter.arrays import Floats
+from adapter.text import format_point
+from participants.common.anatomy.electrodes.placing import VolumeConductor
+from participants.common.anatomy.lagrange import LagrangeSpace
+from participants.common.anatomy.vtu import write_tetrahedra
+from participants.common.errors import InputError
+from participants.common.stages import stage
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+log = logging.getLogger(__name__)
+
+_AT_ONCE = 100_000
+_FARTHEST = 0.1
+"""In cm. A point of a curved skin may lie this far outside the mesh's flat faces."""
+
+
+@dataclass(frozen=True, eq=False)
+class LeadField:
+    """The potential of each electrode against the reference, in mV, for 1 uA that enters at a point.
+
+    That current leaves evenly from the whole volume. Real sources are balanced, so this adds nothing to them.
+    """
+
+    space: LagrangeSpace
+    values: np.ndarray
+    """(nodes, electrodes)"""
+    electrodes: list[str]
+    """Their names."""
+    positions: Floats
+    """(electrodes, 3) on the skin, in cm."""
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        """(points, electrodes) at (points, 3) in cm. Raises `InputError` for a point outside the tissue."""
+        given = np.asarray(points, float)
+        if given.shape[-1:] != (3,) or not np.isfinite(given).all():
+            raise InputError(
+                f"lead field: these points have the shape {given.shape}, or are not finite.\n"
+                "Give rows of x, y and z in cm."
+            )
+        values, distances = self.nearest(given.reshape(-1, 3))
+        if distances.max(initial=0) > _FARTHEST:
+            low, high = (format_point(f(self.space.mesh.points, axis=0)) for f in (np.min, np.max))
+            raise InputError(
+                f"lead field: the point {format_point(given.reshape(-1, 3)[distances.argmax()])} is "
+                f"{distances.max():.3g} cm outside the tissue.\n"
+                f"Give points in cm. The tissue spans {low} to {high}."
+            )
+        return values.reshape(*given.shape[:-1], len(self.electrodes))
+
+    def nearest(self, points: Floats) -> tuple[np.ndarray, Floats]:
+        """The values at the nearest points of the tissue, and the distances from these."""
+        values, distances = np.empty((len(points), len(self.electrodes))), np.empty(len(points))
+        for start in range(0, len(points), _AT_ONCE):
+            part = slice(start, start + _AT_ONCE)
+            weights, distances[part] = self.space.weights(points[part])
+            used = np.flatnonzero(np.bincount(weights.indices))
+            values[part] = weights[:, used] @ self.values[used].astype(float)
+        return values, distances
+
+    def write(self, path: str | Path) -> None:
+        """A `.vtu` file for ParaView, with an array for each electrode. Cubic elements go as quadratic
+        ones."""
+        shown = LagrangeSpace(self.space.mesh, min(self.space.degree, 2))
+        cells, places = np.divmod(np.unique(shown.nodes, return_index=True)[1], len(shown.counts))
+        values = (
+            self.space.weights_in(cells, shown.counts[places] / shown.degree).astype(np.float32) @ self.values
+        )
+        write_tetrahedra(Path(path), shown, dict(zip(self.electrodes, values.T, strict=True)), {})
+
+
+@stage()
+def lead_fields(conductor: VolumeConductor, *, comm: "MPI.Intracomm") -> LeadField:
+    """Collective. DOLFINx loads only here, which a cached result spares."""
+    from participants.fat_layer.lead_fields.solve import solve
+
+    started, space, electrodes = time.perf_counter(), conductor.conduction.space, conductor.electrodes
+    log.info("Solving for %d lead fields on %s nodes.", len(electrodes.names), f"{space.size:,}")
+    values = solve(conductor, comm)
+    log.info("The lead fields took %.1f s.", time.perf_counter() - started)
+    return LeadField(space, values, electrodes.names, electrodes.positions)

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from myocouple import load, record
 from tests.support import difference, myocouple, read_csv, sets
 
 
-@pytest.mark.parametrize("version", ["1"])
+@pytest.mark.parametrize("version", ["1", "1-ec4a03b"])
 def test_a_saved_run_is_continued_and_reported(version, tmp_path):
     case = shutil.copytree(Path(__file__).with_name(version), tmp_path / "case")
     myocouple("report", case / "saved")
@@ -23,3 +24,16 @@ def test_a_saved_run_is_continued_and_reported(version, tmp_path):
         )
         np.testing.assert_array_equal(continued[: len(saved)], saved)
         assert difference(continued[:, 1:], whole[:, 1:]) < 1e-2
+
+
+def test_a_recording_is_read_reported_and_exported_and_its_case_is_recorded_again(tmp_path):
+    case = shutil.copytree(Path(__file__).parent / "1-ec4a03b" / "limb", tmp_path / "case")
+    myocouple("report", case / "recorded")
+    stored, again = load(case / "recorded"), record(case)
+    assert stored.export(tmp_path, "csv")
+    np.testing.assert_allclose(read_csv(tmp_path / "emg.csv")[:, 1:], stored.emg, rtol=1e-5, atol=1e-9)
+    assert (again.channels, again.units["muscle"]) == (stored.channels, stored.units["muscle"])
+    assert [times.tolist() for times in again.firings] == [times.tolist() for times in stored.firings]
+    # The fibres are drawn in another way, so only their statistics are the same.
+    np.testing.assert_allclose(again.force, stored.force, rtol=0.1)
+    assert difference(again.emg, stored.emg) < 0.2

@@ -20,6 +20,7 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # its tables show a flag as an option that takes a <bool>
 )
 
 
@@ -65,8 +66,7 @@ def run(
     restart_from: options.RestartFrom = None,
     report: options.Report = True,
 ) -> None:
-    """Compute milliseconds of the coupled model: multidomain muscle, fat and mechanics, each a
-    participant."""
+    """Compute milliseconds of the coupled model: multidomain muscle, fat and mechanics."""
     from myocouple.commands.running import export_after_run, open_case, report_after_run, results_folder
     from myocouple.launcher.processes import launch
 
@@ -162,11 +162,9 @@ def solo(
 
 @app.command()
 def new(
-    tutorial: Annotated[
-        str | None, typer.Argument(metavar="[TUTORIAL]", help="Without it, list them.")
-    ] = None,
+    tutorial: Annotated[str | None, typer.Argument(metavar="TUTORIAL", help="Without it, list them.")] = None,
     folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="A new folder; by default the tutorial's name.")
+        Path | None, typer.Argument(metavar="DIR", help="A new folder; by default the tutorial's name.")
     ] = None,
 ) -> None:
     """Copy the main case or a tutorial, to start from."""
@@ -206,7 +204,7 @@ def export(
 def compare(
     result: Annotated[Path, typer.Argument(metavar="RESULTS", help="Of record or run; or a file, as below.")],
     other: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="EDF, BDF, CSV or OTB's MAT; or further results.")
+        Path | None, typer.Argument(metavar="FILE", help="EDF, BDF, CSV or OTB's MAT; or further results.")
     ] = None,
     start: Annotated[
         float | None, typer.Option(metavar="S", help="Where the steady part begins, in s.", show_default="7")
@@ -274,7 +272,7 @@ def convergence(folder: options.Results = Path()) -> None:
 @app.command()
 def check(
     target: Annotated[
-        Path, typer.Argument(metavar="[CASE_DIR or XML]", help="A case, or any coupling.")
+        Path, typer.Argument(metavar="CASE_DIR or XML", help="A case, or any coupling.")
     ] = Path(),
     overrides: options.Overrides = None,
     backend: options.BackendChoice = None,
@@ -300,6 +298,10 @@ def execute(
             f"{command[0]}: this cannot be started ({error.strerror}).\n"
             "Give a program, as in: myocouple exec -- python solver.py"
         ) from None
+
+
+for _command in app.registered_commands:  # the list of commands would cut these sentences short
+    _command.short_help = _command.help or inspect.getdoc(_command.callback)
 
 
 def main() -> None:

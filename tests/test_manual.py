@@ -72,3 +72,8 @@ def test_getting_started_and_the_readme_run_as_printed(tmp_path, monkeypatch):
     printed, shown = (re.findall(r"\d+", text) for text in (done.stdout, "".join(blocks(page, "text")[-2:])))
     assert list(map(float, printed[: len(shown)])) == pytest.approx(list(map(float, shown)), rel=0.03)
     assert {path.name for path in tmp_path.glob("*.png")} == {"recording.png", "levels.png"}
+
+
+def test_the_help_shows_flags_as_flags_and_whole_sentences():
+    assert not re.search(r"<bool>|\[\[", myocouple("run", "--help").stdout)
+    assert "from single fibres and lead fields." in " ".join(myocouple("--help").stdout.split())

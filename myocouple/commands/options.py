@@ -13,7 +13,7 @@ class Backend(StrEnum):
     AUTO = "auto"
 
 
-CaseFolder = Annotated[Path, typer.Argument(metavar="[CASE_DIR]", help="The folder that holds case.toml.")]
+CaseFolder = Annotated[Path, typer.Argument(metavar="CASE_DIR", help="The folder that holds case.toml.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of case.toml.")
 ]
@@ -32,7 +32,7 @@ Restart = Annotated[bool, typer.Option("--restart", help="Continue the run from 
 RestartTime = Annotated[float | None, typer.Option(metavar="T", help="Continue from the save at this time.")]
 RestartFrom = Annotated[Path | None, typer.Option(metavar="DIR", help="Continue a copy of other results.")]
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html at the end.")]
-Results = Annotated[Path, typer.Argument(metavar="[DIR]", help="A run's results, or their case.")]
+Results = Annotated[Path, typer.Argument(metavar="DIR", help="A run's results, or their case.")]
 RankCount = Annotated[
     int | None, typer.Option("--ranks", metavar="N", min=1, help="Share the work among N MPI ranks.")
 ]

@@ -153,6 +153,8 @@ create_base() {
   elif [ -z "$client" ]; then
     create_with_wheel "there is no micromamba, mamba or conda on PATH"
     stamp="$stamp until there is a client"
+  elif [[ $root == *[[:space:]]* ]]; then
+    create_with_wheel "conda-forge's compiler fails in a folder whose path has a space"
   elif ! create_from_conda_forge; then
     create_with_wheel "$(basename "$client") could not install environment.yml (see $log; delete .venv to try again)"
   fi

@@ -33,8 +33,8 @@ TOOLS = "bash cat cksum cp awk basename dirname flock mkdir rm sed tail uname cc
 
 
 class Checkout:
-    def __init__(self, folder):
-        self.root, self.bin, self.log = folder / "a clone", folder / "bin", folder / "calls"
+    def __init__(self, folder, name="clone"):
+        self.root, self.bin, self.log = folder / name, folder / "bin", folder / "calls"
         self.root.mkdir()
         self.bin.mkdir()
         for name in ("run", "install.sh", "environment.yml", "constraints.txt", "pyproject.toml"):
@@ -84,6 +84,13 @@ def test_without_a_client_the_wheel_serves_until_there_is_one(checkout):
     assert "found neither preCICE nor a conda client" in checkout.run("run", "--backend", "precice")[0]
     checkout.add("conda")
     assert "client create" in checkout.run()[1]
+
+
+def test_a_path_with_a_space_gets_the_wheel(tmp_path):
+    (checkout := Checkout(tmp_path, "my clone")).add("conda")
+    said, calls = checkout.run()
+    assert "path has a space" in said
+    assert calls.endswith(f"myocouple run {checkout.root}\n")
 
 
 def test_a_channel_that_does_not_solve_is_tried_once(checkout):

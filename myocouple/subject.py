@@ -145,7 +145,8 @@ class Subject:
         from myocouple.recording.stages import lead_field
 
         with self._working(self._case.source) as case:
-            return lead_field(self._anatomy(), case.settings, self._comm)
+            field = lead_field(self._anatomy(), case.settings, self._comm)
+        return replace(field, electrodes=list(field.electrodes), positions=field.positions.copy())
 
     def __repr__(self) -> str:
         return f"<Subject of {self._case.source.path}>"

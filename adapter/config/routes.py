@@ -83,11 +83,9 @@ def with_gradients(config: Configuration) -> Configuration:
         for route in write_route(config, e).leaves
         if route.mapping and route.mapping.uses_gradients
     }
-    data, participants, unbounded = (
-        dict(config.data),
-        dict(config.participants),
-        ((-math.inf,) * 9, (math.inf,) * 9),
-    )
+    data = dict(config.data)
+    participants = dict(config.participants)
+    unbounded = ((-math.inf,) * 9, (math.inf,) * 9)
     for writer, field in sorted(wanted):
         own, name = data[field.data], field.gradient.data
         data[name] = Data(name, True, own.waveform_degree, *unbounded, own.line, gradient_of=field.data)

@@ -44,10 +44,8 @@ def write_lead_fields(
         from myocouple.recording import stages
         from participants.common.anatomy.vtu import TISSUE_FILES
 
-        case, names = (
-            load_uncoupled(read_source(case_file(folder), overrides)),
-            [*TISSUE_FILES, "lead-fields.vtu"],
-        )
+        case = load_uncoupled(read_source(case_file(folder), overrides))
+        names = [*TISSUE_FILES, "lead-fields.vtu"]
         target = out or case.source.path.parent / "lead-fields"
         if foreign := own_files.foreign_files(target, names):
             raise InputError(

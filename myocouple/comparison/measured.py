@@ -107,10 +107,8 @@ def read_measured(path: Path, hints: Hints) -> Signals:
 
 def _layout(path: Path, names: list[str], hints: Hints) -> tuple[tuple[int, int], np.ndarray, float]:
     """The grid's rows and columns, each channel's place in it, and the spacing in cm."""
-    found, spacing = (
-        [re.search(r"(?i)\br(\d{1,3})_?c(\d{1,3})", name) for name in names],
-        hints.spacing or np.nan,
-    )
+    found = [re.search(r"(?i)\br(\d{1,3})_?c(\d{1,3})", name) for name in names]
+    spacing = hints.spacing or np.nan
     if code := GRID_CODE.search((hints.grid or names[0]).upper()):
         shape, places = channel_order(code[0]) or ((0, 0), np.empty(0, int))
         spacing = hints.spacing or int(code["spacing"]) / 10
@@ -193,10 +191,8 @@ def _from_mat(path: Path) -> _Columns:
 
     try:
         content = loadmat(path, simplify_cells=True)
-        names, rate = (
-            [str(name) for name in np.atleast_1d(content["Description"])],
-            float(content["SamplingFrequency"]),
-        )
+        names = [str(name) for name in np.atleast_1d(content["Description"])]
+        rate = float(content["SamplingFrequency"])
         data = np.asarray(content["Data"], np.float32).reshape(len(content["Data"]), len(names))
     except Exception:  # so does SciPy
         raise InputError(

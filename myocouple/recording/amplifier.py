@@ -18,10 +18,8 @@ class Amplifier:
     def __init__(self, settings: RecordingSettings, rate: float, channels: Sequence[str], seed: int) -> None:
         check_amplifier(settings, rate, channels)
         self._settings, self._rate, self._done = settings, rate, 0
-        seed, faults = (
-            seed if settings.seed is None else settings.seed,
-            np.array([settings.bad_channels.get(name, "") for name in channels]),
-        )
+        seed = seed if settings.seed is None else settings.seed
+        faults = np.array([settings.bad_channels.get(name, "") for name in channels])
         self._stream, self._is_flat = random_stream(seed, NOISE), faults == "flat"
         self._noise = np.hypot(settings.noise, _FAULT * (faults == "noisy")).astype(np.float32)
         mains = random_stream(seed, MAINS)

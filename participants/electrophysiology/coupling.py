@@ -19,12 +19,10 @@ class MuscleCoupling:
     """The muscle's coupling meshes: its surface under the fat, and its volume for the mechanics."""
 
     def __init__(self, session: Session, muscle: Multidomain, coupling: Adapter) -> None:
-        self._muscle, self._stopwatch, domain, case = (
-            muscle,
-            session.stopwatch,
-            muscle.conductor,
-            session.case,
-        )
+        self._muscle = muscle
+        self._stopwatch = session.stopwatch
+        domain = muscle.conductor
+        case = session.case
         assert case.coupling is not None
         schemes = case.coupling.schemes_of(MUSCLE)
         longest = session.settings.time.step * (1 + 1e-9)

@@ -8,7 +8,7 @@ import pytest
 
 import myocouple
 from myocouple import InputError, Subject
-from tests.limbs import write_case
+from tests.limbs import SMALL_LIMB, write_case
 from tests.support import difference
 
 BOX = {
@@ -124,6 +124,15 @@ def test_the_top_tables_are_shorthand_for_the_active_muscle(limb):
     short = limb.replace({"units.seed": 2, "firing.drive": 0.4, "mechanics.stretch": stretch}).record()
     own = {"units": {"seed": 2}, "firing": {"drive": 0.4}, "stretch": stretch}
     np.testing.assert_array_equal(limb.replace({"limb.muscles.muscle": own}).record().emg, short.emg)
+
+
+def test_an_override_beats_the_same_key_under_its_other_name(limb, tmp_path):
+    own = limb.replace({"limb.muscles.muscle": {"units": {"count": 3}, "firing": {"drive": 0.4}}})
+    assert own.settings["units"]["count"] == 3
+    for drive in (0.2, {"muscle": 0.2}):
+        assert own.record(drive=drive).settings["firing"]["drive"] == 0.2
+    with pytest.raises(InputError, match=r"case\.toml:6: units\.count: is also set as limb\.muscles\.muscle"):
+        Subject(write_case(tmp_path, SMALL_LIMB + "[limb.muscles.muscle]\nunits.count = 3"))
 
 
 def test_each_muscle_has_its_own_drive_and_stretch(limb):

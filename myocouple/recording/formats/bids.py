@@ -32,10 +32,8 @@ _REFERENCES = {
 
 
 def write_bids(root: Path, recording: Signals) -> None:
-    own, version = (
-        RecordingSettings.model_construct(**recording.settings.get("recording", {})),
-        metadata.version("myocouple"),
-    )
+    own = RecordingSettings.model_construct(**recording.settings.get("recording", {}))
+    version = metadata.version("myocouple")
     subject, labels = f"sub-{own.subject}", labels_of(recording.channels)
     folder, stem = root / subject / "emg", f"{subject}_task-{own.task}"
     folder.mkdir(parents=True)

@@ -47,11 +47,9 @@ def write_edf(path: Path, recording: Signals) -> None:
     """The suffix chooses 16 or 24 bits. They span the largest value, in uV."""
     kind, size = ("BDF", 3) if path.suffix == ".bdf" else ("EDF", 2)
     count, seconds = record_length(recording.rate, len(recording.emg))
-    records, labels, largest = (
-        -(-len(recording.emg) // count),
-        labels_of(recording.channels),
-        2 ** (8 * size - 1) - 1,
-    )
+    records = -(-len(recording.emg) // count)
+    labels = labels_of(recording.channels)
+    largest = 2 ** (8 * size - 1) - 1
     if labels != recording.channels:
         log.warning("%s: some channels' names do not fit the format, and are shortened.", path.name)
     if missing := records * count - len(recording.emg):

@@ -1,6 +1,7 @@
 """Reading case.toml and its overrides, with errors that name the line or the argument."""
 
 import difflib
+import functools
 import logging
 import re
 import tomllib
@@ -46,6 +47,10 @@ class CaseSource:
 
     def changed(self, overrides: Iterable[Override]) -> "CaseSource":
         return replace(self, overrides=(*self.overrides, *overrides))
+
+    def turn_of(self, key: str) -> int:
+        """The number of the last override that sets a key; 0 if none does."""
+        return max((turn for turn, own in enumerate(self.overrides, 1) if own.sets(key)), default=0)
 
     def located(self, error: SettingError) -> InputError:
         return InputError(f"{self.place(error.key)}: {error}")
@@ -117,6 +122,12 @@ def _validate(model: type[RunSettings], tables: dict[str, Any], source: CaseSour
     try:
         return model.model_validate(tables, context={"folder": source.folder})
     except ValidationError as error:
+        if (first := error.errors()[0])["type"] == "twice":  # an override beats the same under its other name
+            older, newer = sorted(first["ctx"].values(), key=source.turn_of)
+            if source.turn_of(older) < source.turn_of(newer):
+                *parents, last = older.split(".")
+                del functools.reduce(dict.__getitem__, parents, tables)[last]
+                return _validate(model, tables, source)
         raise SettingError(*_explain(error.errors(), tables, known_keys(model))) from None
 
 

@@ -24,6 +24,15 @@ class Override:
     merges: bool = False
     """Whether the keys that a table does not name keep their values."""
 
+    def sets(self, key: str) -> bool:
+        """Whether it gives the value of a dotted key."""
+        if not f"{key}.".startswith(f"{self.key}."):
+            return False
+        value = self.value
+        for name in key.split(".")[self.key.count(".") + 1 :]:
+            value = value.get(name) if isinstance(value, dict) else None
+        return value is not None
+
     def apply(self, tables: dict[str, Any]) -> None:
         *parents, last = self.key.split(".")
         for parent in parents:

@@ -103,10 +103,8 @@ def _by_firing(table: Table, settings: FiringSettings, count: int) -> list[Float
     scale, unit = _time_scale(table, settings, column["unit"] or column["samples"])
     times = scale * table.numbers(column[0], whole=unit == "samples")
     labels = [re.sub(r"(?i)^(mu|unit)[ _#]*", "", cell) for cell in table.text(table.column(_UNIT)[0])]
-    numbers, first = (
-        table.convert(list(enumerate(labels)), "the column of units", whole=True),
-        settings.first_unit or 0,
-    )
+    numbers = table.convert(list(enumerate(labels)), "the column of units", whole=True)
+    first = settings.first_unit or 0
     may_count_from_one = settings.first_unit is None and len(numbers) and numbers.min() >= 1
     for row in np.flatnonzero(~np.isin(numbers - first, np.arange(count)))[:1]:
         remedy = f"They are numbered {first} to {first + count - 1}. Raise units.count if the file has more."

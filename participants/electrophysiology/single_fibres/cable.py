@@ -19,12 +19,10 @@ def cable_voltages(
 
     A cable is one half of a fibre: it begins at the junction, and its nodes are `muscle.cell_length` apart.
     """
-    dx, dt, theta, stimulus = (
-        settings.muscle.cell_length,
-        settings.time.step,
-        settings.numerics.theta,
-        settings.stimulus,
-    )
+    dx = settings.muscle.cell_length
+    dt = settings.time.step
+    theta = settings.numerics.theta
+    stimulus = settings.stimulus
     membranes = Membranes(model, np.full(len(am), nodes + 1), cm)
     joined = np.tile(np.arange(nodes + 1) < nodes - 1, len(am))  # the last node of each is the cell at rest
     conductance = joined * np.repeat(settings.muscle.intracellular[0] / (am * cm), nodes + 1) / dx**2
@@ -42,10 +40,8 @@ def cable_voltages(
         by_cable = voltage.reshape(len(am), -1)
         return by_cable[:, :-1] - by_cable[:, -1:]
 
-    voltage, strength = (
-        membranes.voltage,
-        np.tile(np.append(stimulus.strength(dx * np.arange(nodes)), 0), len(am)),
-    )
+    voltage = membranes.voltage
+    strength = np.tile(np.append(stimulus.strength(dx * np.arange(nodes)), 0), len(am))
     if stimulus.kind == "voltage":
         voltage += strength * np.maximum(stimulus.voltage - voltage, 0)
     change, t = diffusion(voltage), 0.0

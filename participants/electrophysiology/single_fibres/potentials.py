@@ -60,10 +60,8 @@ def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, win
         (wave.births.shape[1], wave.ends.shape[1]),
     )
     moving, birth = np.zeros((1 + ends, bins, width), np.float32), np.zeros((births, width), np.float32)
-    scales, speed = (
-        np.sqrt(fibres.diameters / wave.diameter),
-        float(wave.velocity * 1000 / window.rate / _BINS_A_SAMPLE),
-    )
+    scales = np.sqrt(fibres.diameters / wave.diameter)
+    speed = float(wave.velocity * 1000 / window.rate / _BINS_A_SAMPLE)
     last = (
         np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions) / (speed * scales)
     ).max()

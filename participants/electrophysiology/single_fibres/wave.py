@@ -89,10 +89,8 @@ def waves_of(pool: Pool, settings: Settings) -> list[Wave]:
     kinds, of_unit = np.unique(np.column_stack([am, pool.cm, *listed.values()]), axis=0, return_inverse=True)
     own = constants | dict(zip(listed, kinds.T[2:].tolist(), strict=True))
     model = MembraneModel(settings.membrane.model_copy(update={"constants": own}))
-    scales, dx = (
-        np.sqrt(settings.muscle.intracellular[0] / (kinds[:, 0] * kinds[:, 1])),
-        settings.muscle.cell_length,
-    )
+    scales = np.sqrt(settings.muscle.intracellular[0] / (kinds[:, 0] * kinds[:, 1]))
+    dx = settings.muscle.cell_length
     for warning in cable_warnings(dx, scales.min()):
         log.warning("%s", warning)
     scale = max(scales.max(), settings.stimulus.width / 2, dx) / dx

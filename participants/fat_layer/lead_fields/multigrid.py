@@ -98,12 +98,10 @@ class Multigrid:
         width = -(-count // _LANES) * _LANES
         kernel, (x, r, z, p, q, change) = _kernel(width), (_aligned(size, width) for _ in range(6))
         r[:, :count] = loads
-        alpha, rz, pq, before = (
-            np.zeros(width, np.float32),
-            np.zeros(width),
-            np.zeros(width),
-            np.full(width, np.inf),
-        )
+        alpha = np.zeros(width, np.float32)
+        rz = np.zeros(width)
+        pq = np.zeros(width)
+        before = np.full(width, np.inf)
         for iteration in range(_MOST_ITERATIONS):
             coarse = np.zeros((self._coarse_size, width), np.float32)
             call(kernel.descend, size, *self._rows, inverse, alpha, x, r, z, p, q, coarse)

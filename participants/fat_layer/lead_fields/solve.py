@@ -45,11 +45,9 @@ def solve(conductor: VolumeConductor, comm: MPI.Intracomm) -> np.ndarray:
 
 def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solver, Floats]:
     """With the (nodes,) weights of the mean over the volume."""
-    space, sigma, directions = (
-        conductor.conduction.space,
-        conductor.conduction.sigma,
-        conductor.conduction.directions,
-    )
+    space = conductor.conduction.space
+    sigma = conductor.conduction.sigma
+    directions = conductor.conduction.directions
     assert directions is not None
     require_memory(
         space.size * (_BYTES_A_NODE + 8 * len(conductor.electrodes.names)),

@@ -282,7 +282,7 @@ def test_memory_does_not_grow_with_the_length(limb, tmp_path):
         ({"recording.bad_channels": {"r7c0": "flat"}}, 'no channel "r7c0"'),
         ({"recording.lengths": 3}, "no effect unless mechanics.stretch"),
         ({"recording.formats": ["edff"]}, "recording.formats"),
-        ({"limb.muscles.muscle.units.count": 3}, "units.count: is also set in limb.muscles.muscle"),
+        ({"limb.muscles.muscle.stretch": [[0, 9]]}, "a stretch must be from 0.3 to 3"),
         ({"units.seed": None}, "could not hold"),
         ({"time.end": 1e8, "electrodes.rows": 100}, "of memory"),
     ],

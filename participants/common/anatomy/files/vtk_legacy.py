@@ -38,10 +38,8 @@ class _File:
         else:
             end = _NEXT_KEYWORD.search(self._content, self._place)
             assert end is not None
-            values, self._place = (
-                np.array(self._content[self._place : end.start()].split(), float),
-                end.start(),
-            )
+            values = np.array(self._content[self._place : end.start()].split(), float)
+            self._place = end.start()
             require_count("values in an array", len(values), count)
         return values.reshape(int(rows), int(width))
 

@@ -52,10 +52,8 @@ def build_limb(settings: LimbSettings, electrodes: ElectrodeSettings, further: S
 
 
 def graded_size(cell_size: float, electrodes: Floats, fibres: Sequence[FibreBundle]) -> Size:
-    near, in_muscle = (
-        KDTree(electrodes),
-        KDTree(np.vstack([bundle.lines[::10, ::2].reshape(-1, 3) for bundle in fibres])),
-    )
+    near = KDTree(electrodes)
+    in_muscle = KDTree(np.vstack([bundle.lines[::10, ::2].reshape(-1, 3) for bundle in fibres]))
 
     def size(points: Floats) -> Floats:
         grown = 1 + _GROWTH * np.maximum(near.query(points)[0] - _NEAR, 0)

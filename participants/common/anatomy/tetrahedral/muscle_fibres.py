@@ -33,13 +33,11 @@ class MuscleFibres:
     def __init__(
         self, name: str, mesh: TetrahedralMesh, tissues: Indices, source: Source, settings: LimbSettings
     ) -> None:
-        self._name, self._limb, self._tissues, self._source, self._settings = (
-            name,
-            mesh,
-            tissues,
-            source,
-            settings,
-        )
+        self._name = name
+        self._limb = mesh
+        self._tissues = tissues
+        self._source = source
+        self._settings = settings
         self._own, self._key = settings.muscles.get(name, LimbMuscle()), f"limb.muscles.{name}"
         self.cells = mesh.largest_piece(tissues == source.names.index(name))
         self._mesh = muscle = mesh.part(self.cells).compact()

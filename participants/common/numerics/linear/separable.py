@@ -36,11 +36,9 @@ def cross_section(matrix: PETSc.Mat, length: int) -> tuple[sparse.csr_array, spa
     along = same - across / 3
     # A product with a random tensor shows whether the first layer stands for all.
     random = np.random.default_rng(0)
-    by_line, by_layer, own = (
-        random.normal(size=lines),
-        random.normal(size=length),
-        slice(first // length, end // length),
-    )
+    by_line = random.normal(size=lines)
+    by_layer = random.normal(size=length)
+    own = slice(first // length, end // length)
     x, y = matrix.createVecs()
     x.array[:] = np.outer(by_line[own], by_layer).ravel()
     matrix.mult(x, y)

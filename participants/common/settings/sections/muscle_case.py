@@ -92,10 +92,11 @@ class Settings(RunSettings):
                 continue
             top = getattr(self, key)
             if twice := sorted(given.model_fields_set & top.model_fields_set):
+                twin = f"limb.muscles.{name}.{key}.{twice[0]}".replace(".mechanics.stretch", ".stretch")
                 raise PydanticCustomError(
                     "twice",
-                    "is also set in limb.muscles.{name}, which is the active muscle.\nKeep one of the two.",
-                    {"key": f"{key}.{twice[0]}", "name": name},
+                    "is also set as {twin}, of the active muscle.\nKeep one of the two.",
+                    {"key": f"{key}.{twice[0]}", "twin": twin},
                 )
             merged = {name: getattr(table, name) for table in (top, given) for name in table.model_fields_set}
             vars(self)[key] = type(top).model_validate(merged)

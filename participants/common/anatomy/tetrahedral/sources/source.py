@@ -155,10 +155,8 @@ def _tagged(file: MeshFile, settings: LimbSettings) -> tuple[TetrahedralMesh, In
             points = split.points
             parts.append(split.cells)
             owners.append(np.repeat(tissues[tissues >= 0], len(split.cells) // len(cells)))
-    mesh, used = (
-        TetrahedralMesh(points, np.concatenate(parts)),
-        np.unique(np.concatenate(owners), return_inverse=True),
-    )
+    mesh = TetrahedralMesh(points, np.concatenate(parts))
+    used = np.unique(np.concatenate(owners), return_inverse=True)
     solid = mesh.sizes > 1e-12 * mesh.sizes.mean()
     if left_out and "tissues" in settings.model_fields_set:
         log.warning(

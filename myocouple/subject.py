@@ -80,7 +80,7 @@ class Subject:
 
     @property
     def muscles(self) -> dict[str, Muscle]:
-        """Those that have motor units, by name. The active one comes first."""
+        """The muscles that have motor units, by name. The active one comes first."""
         stress = self._case.settings.mechanics.max_stress
         with self._working(self._case.source):
             return {
@@ -168,13 +168,15 @@ class Subject:
         if not isinstance(drive, Mapping):
             return _argument("drive", "firing.drive", drive)
         further, overrides = [pool.muscle for pool in self._case.settings.pools()], []
-        for name, own in drive.items():
+        for name, level in drive.items():
             if name not in further and name not in (names := self.muscles):
                 raise InputError(
                     f'drive: the subject has no muscle "{name}" with motor units.\n'
                     + suggest(str(name), names, f"Give it a pool in limb.muscles.{name}.units.")
                 )
-            tables = {"muscles": {name: {"firing": {"drive": own}}}} if name in further else {"drive": own}
+            tables = (
+                {"muscles": {name: {"firing": {"drive": level}}}} if name in further else {"drive": level}
+            )
             overrides += _argument(f'drive["{name}"]', "limb" if name in further else "firing", tables)
         return overrides
 

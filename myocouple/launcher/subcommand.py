@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 def run_command(arguments: list[str], shows_progress: bool) -> None:
-    """Its warnings are logged, and its error is raised."""
+    """Run the command to its end. Its warnings are logged, and its error is raised."""
     lines: list[str] = []
     with subprocess.Popen(
         [sys.executable, "-P", "-m", "myocouple", *arguments],

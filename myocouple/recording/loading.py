@@ -30,7 +30,7 @@ def load_recording(path: Path) -> Recording:
 
 @contextmanager
 def streamed(path: Path) -> Iterator[Signals]:
-    """The same for one pass through signals that need not fit into the memory."""
+    """A recording for one pass through signals that need not fit into the memory."""
     if isinstance(source := _source(path), Path):
         with hdf5.streamed(source) as recording:
             yield recording
@@ -68,11 +68,9 @@ def _of_run(run: RunResults) -> Recording:
         raise InputError(f"{run.folder}: these results have no EMG.\nGive those of a muscle's case.")
     if not run.summary.get("completed"):
         log.warning("%s: the run is not complete. It is read up to %g ms.", run.folder, run.emg.first[-1])
-    own, interval = (
-        RecordingSettings.model_construct(**run.settings.get("recording", {})),
-        run.settings["output"]["interval"],
-    )
-    rate = own.rate or round(1000 / interval, 9)
+    amplifier = RecordingSettings.model_construct(**run.settings.get("recording", {}))
+    interval = run.settings["output"]["interval"]
+    rate = amplifier.rate or round(1000 / interval, 9)
     # The tissue is at rest at the start. A table that a restart had to begin anew has nothing before that.
     emg = np.vstack([np.zeros((round(run.emg.first[0] / interval), len(run.emg.names))), run.emg.values])
     times = np.arange(np.ceil(run.emg.first[-1] * rate / 1000 * (1 - 1e-9))) * 1000 / rate
@@ -80,7 +78,7 @@ def _of_run(run: RunResults) -> Recording:
     firings, force, units = run.table("firings.csv"), run.table("force.csv"), run.settings["units"]
     seed = run.settings["firing"].get("seed")
     return Recording(
-        emg=Amplifier(own, rate, run.emg.names, units["seed"] if seed is None else seed)(emg),
+        emg=Amplifier(amplifier, rate, run.emg.names, units["seed"] if seed is None else seed)(emg),
         rate=rate,
         channels=run.emg.names,
         firings=[

@@ -63,9 +63,9 @@ class Signals:
 
     def firings_in(self, start: float, end: float) -> tuple[np.ndarray, Floats]:
         """The units and the times of the firings from one time in ms up to another, in the order of time."""
-        own = [times[slice(*np.searchsorted(times, [start, end]))] for times in self.firings]
-        order = np.argsort(times := np.concatenate(own), kind="stable")
-        return np.repeat(np.arange(len(own)), list(map(len, own)))[order], times[order]
+        trains = [times[slice(*np.searchsorted(times, [start, end]))] for times in self.firings]
+        order = np.argsort(times := np.concatenate(trains), kind="stable")
+        return np.repeat(np.arange(len(trains)), list(map(len, trains)))[order], times[order]
 
     def firing_samples(self, unit: int) -> np.ndarray:
         """The sample that is nearest to each of a unit's firings."""

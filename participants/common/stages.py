@@ -110,7 +110,7 @@ def _parts(value: Any) -> Iterator[str | bytes]:
 
 
 def _fields(value: Any) -> dict[str, Any]:
-    """Those of a dataclass, without what it has cached."""
+    """The fields of a dataclass, without what it has cached."""
     return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
 
 
@@ -132,7 +132,7 @@ def _with_named_files(first: Path) -> list[Path]:
 def _code_key() -> str:
     root = Path(__file__).parents[2]
     files = sorted(path for package in _PACKAGES for path in (root / package).rglob("*.*"))
-    versions = [own.version for name in _LIBRARIES for own in metadata.distributions(name=name)]
+    versions = [library.version for name in _LIBRARIES for library in metadata.distributions(name=name)]
     return digest(
         *versions, *(path.read_bytes() for path in files if path.suffix in (".py", ".c", ".h", ".mmt"))
     )

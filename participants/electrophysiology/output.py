@@ -132,10 +132,10 @@ def _voltage_probes(session: Session, anatomy: Anatomy, muscle: Multidomain) -> 
             continue
         entries = muscle.layout.of_unit(probe.unit)
         for sign, weights in probe_points(anatomy, index, probe):
-            own = weights.toarray()[0, muscle.domain.nodes[muscle.layout.nodes[entries]]]
-            if (total := session.comm.allreduce(own.sum())) == 0:
+            local = weights.toarray()[0, muscle.domain.nodes[muscle.layout.nodes[entries]]]
+            if (total := session.comm.allreduce(local.sum())) == 0:
                 factor = muscle.pool.factor(probe.unit, len(anatomy.muscle.points))
                 raise SettingError(f"probes.{index}.at", outside_territory(anatomy, probe, factor))
-            for entry in np.flatnonzero(own):
-                matrix[index, entries.start + entry] += sign * own[entry] / total
+            for entry in np.flatnonzero(local):
+                matrix[index, entries.start + entry] += sign * local[entry] / total
     return matrix.tocsr()

@@ -29,21 +29,21 @@ def run(session: Session) -> None:
         anatomy, muscle = _build(session)
         keep_muscle(session.restart, muscle)
         output = OutputWriter(session, anatomy, muscle)
-        own: dict[str, object] = {}
+        facts: dict[str, object] = {}
         if coupling:
             exchange = MuscleCoupling(session, muscle, coupling)
             motion = MeshMotion(session, coupling, anatomy, muscle, output.signals)
             _step_coupled(session, muscle, output, coupling, exchange, motion)
-            own["largest_net_current"] = exchange.largest_net_current
+            facts["largest_net_current"] = exchange.largest_net_current
         else:
             _step_alone(session, muscle, output)
-    own |= {
+    facts |= {
         "nodes": muscle.potential.size,
         "membranes": session.comm.allreduce(len(muscle.layout.nodes)),
         "compartments": "cables" if muscle.tissue.on_cables else "elements",
         "solver": muscle.scheme.solver.statistics(),
     }
-    session.finish(own, {"units": output.close()})
+    session.finish(facts, {"units": output.close()})
 
 
 def _build(session: Session) -> tuple[Anatomy, Multidomain]:

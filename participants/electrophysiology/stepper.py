@@ -52,7 +52,7 @@ class UnitPotentials:
 
 @dataclass(eq=False)
 class _Unit:
-    """One with its state."""
+    """A motor unit, with the state of its sums."""
 
     muscle: int
     potentials: np.ndarray
@@ -96,7 +96,7 @@ class Stepper:
 
     @property
     def twitch_facts(self) -> dict[str, Floats]:
-        """Of each unit, in ms; and in N at the optimal length."""
+        """Each unit's twitch time in ms, and its tetanic force in N at the optimal length."""
         return {
             name: np.array([getattr(unit, name) for unit in self._units])
             for name in ("twitch_time", "tetanic_force")

@@ -52,7 +52,7 @@ class Field(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class MotorUnits:
-    """Those of one muscle, with their fibres and their action potentials."""
+    """The motor units of one muscle, with their fibres and their action potentials."""
 
     muscle: Muscle
     stretches: Floats
@@ -88,7 +88,7 @@ class MotorUnits:
 def motor_units(
     anatomy: Anatomy, settings: Settings, stretches: Sequence[Floats], rate: float
 ) -> list[MotorUnits]:
-    """Of each muscle, for the `stretches` at which its potentials are wanted."""
+    """The units of each muscle, for the `stretches` at which its potentials are wanted."""
     if (angle := anatomy.obliquity()[0]) > ALIGNED:
         log.warning(
             "Single fibres run on the mesh's lines, %.0f degrees off muscle.fibres. A [limb] follows the "
@@ -110,7 +110,7 @@ def motor_units(
 
 
 def conductor_of(anatomy: Anatomy, settings: Settings, deformation: float = 1.0) -> VolumeConductor:
-    """Where its conductivities are not given in bulk, the units' fibres add to them."""
+    """The volume conductor. Unless its conductivities are given in bulk, the units' fibres add to them."""
     filling = None if anatomy.is_bulk else pool_on_lines(anatomy, settings.units).filling
     return volume_conductor(anatomy, settings.electrodes, settings.numerics, filling, deformation)
 
@@ -123,7 +123,7 @@ def unit_potentials(
     lead_fields: Callable[[VolumeConductor], Field],
     comm: MPI.Intracomm,
 ) -> UnitPotentials:
-    """Collective."""
+    """Sum each unit's fibres through the lead fields. Collective."""
     window = Window.holding(
         [wave for units in pools for wave in units.waves],
         max(units.longest_travel() for units in pools),
@@ -163,7 +163,7 @@ def unit_potentials(
         MusclePotentials(
             units.muscle.name,
             units.stretches,
-            np.array([own[:, kept] for own in by_stretch]),
+            np.array([at_length[:, kept] for at_length in by_stretch]),
             units.fibres.areas.sum(axis=1),
         )
         for units, by_stretch in zip(pools, values, strict=True)

@@ -8,7 +8,7 @@ GRID_CODE = re.compile(r"GR(?P<spacing>\d\d)MM(?P<size>\d{4})")
 
 
 def grid_code(shape: tuple[int, int], spacing: float) -> str | None:
-    """Of the grid that has these rows and columns, and is nearest to a spacing in cm."""
+    """The code of the grid that has these rows and columns, and is nearest to a spacing in cm."""
     return {(13, 5): f"GR0{4 if spacing < 0.6 else 8}MM1305", (8, 8): "GR10MM0808", (8, 4): "GR10MM0804"}.get(
         shape
     )

@@ -40,23 +40,27 @@ def open_anatomy(
     further: Sequence[str] = (),
     check_size: SizeCheck = None,
 ) -> Anatomy:
-    """One that the mechanics `moves` cannot be a limb. `degree` is the default of a limb's elements, and
-    `further` of its muscles get fibres."""
+    """The case's anatomy. If the mechanics `moves` it, it cannot be a limb. `degree` is the default of a
+    limb's elements, and `further` of its muscles get fibres."""
     if settings.limb is None and (layered := _layered_if_it_fits(settings, moves, check_size)):
         return layered
     from participants.common.anatomy.tetrahedral.anatomy import LimbAnatomy
     from participants.common.anatomy.tetrahedral.build import build_limb
     from participants.common.anatomy.tetrahedral.tissues import conductivities
 
-    own = settings.limb or _as_limb(settings)
-    limb = build_limb(own, settings.electrodes, further)
+    given = settings.limb or _as_limb(settings)
+    limb = build_limb(given, settings.electrodes, further)
     return LimbAnatomy(
-        limb, own.degree or degree, conductivities(limb.names, own), own is settings.limb, settings.muscle
+        limb,
+        given.degree or degree,
+        conductivities(limb.names, given),
+        given is settings.limb,
+        settings.muscle,
     )
 
 
 def open_case_anatomy(case: Case, check_size: SizeCheck = None) -> Anatomy:
-    """That of `run`."""
+    """The anatomy of `run`."""
     anatomy = open_anatomy(case.settings, moves=MECHANICS in case.participants, check_size=check_size)
     if FAT in case.participants and not anatomy.in_passive_tissue.any():
         raise SettingError(
@@ -115,8 +119,8 @@ def _as_limb(settings: Settings) -> LimbSettings:
         )
     regions = {"muscle": muscle.region, "fat": fat.region, "skin": fat.skin_region}
     present = {"fat": fat.thickness > 0, "skin": fat.has_skin}
-    own: dict[str, Any] = dict(zip(("origin", "insertion"), muscle.ends or (), strict=False))
-    own |= {"fibres": muscle.fibres} if isinstance(muscle.fibres, FibreField) else {}
+    fibres: dict[str, Any] = dict(zip(("origin", "insertion"), muscle.ends or (), strict=False))
+    fibres |= {"fibres": muscle.fibres} if isinstance(muscle.fibres, FibreField) else {}
     sigma = {name: value for name, value in (("fat", fat.sigma), ("skin", fat.skin_sigma)) if present[name]}
     limb = LimbSettings.model_validate(
         {
@@ -127,7 +131,7 @@ def _as_limb(settings: Settings) -> LimbSettings:
             "sigma": sigma | {"muscle": list(muscle.extracellular)},
             "fat_thickness": fat.thickness if fat.region is None else None,
             "skin_thickness": fat.skin_thickness,
-            "muscles": {"muscle": own},
+            "muscles": {"muscle": fibres},
         }
     )
     limb.model_fields_set.discard("tissues")  # the other regions are left out on purpose, and need no warning

@@ -80,7 +80,7 @@ class LagrangeSpace:
         return np.bincount(self.nodes[cells].ravel(), shares.ravel(), self.size) / shares.sum()
 
     def surface_mean(self, triangles: np.ndarray) -> Floats:
-        """The same for a mask over the triangles of the mesh's surface."""
+        """(nodes,) weights that give the mean over a mask of the triangles of the mesh's surface."""
         by_side = np.zeros((4, len(self.counts)))
         for side, on_face in enumerate(self.counts.T == 0):
             by_side[side, on_face] = _quadrature(np.delete(self.counts[on_face], side, axis=1))

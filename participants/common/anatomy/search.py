@@ -23,11 +23,13 @@ class SurfaceSearch:
         corners = self.surface.points[self.surface.triangles]
         found, triangles = np.empty((len(points), 3)), np.full(len(points), len(corners))
         for start in range(0, len(points), 1000):
-            own = points[start : start + 1000]
-            radii = np.linalg.norm(_on_triangles(corners[self._centres.query(own)[1]], own) - own, axis=1)
-            point, triangle, _ = self._boxes.near(own, radii + TIE)
-            on = _on_triangles(corners[triangle], own[point])
-            order = np.lexsort((np.linalg.norm(on - own[point], axis=1), point))
+            batch = points[start : start + 1000]
+            radii = np.linalg.norm(
+                _on_triangles(corners[self._centres.query(batch)[1]], batch) - batch, axis=1
+            )
+            point, triangle, _ = self._boxes.near(batch, radii + TIE)
+            on = _on_triangles(corners[triangle], batch[point])
+            order = np.lexsort((np.linalg.norm(on - batch[point], axis=1), point))
             best = on[order[np.unique(point[order], return_index=True)[1]]]
             holds = np.linalg.norm(on - best[point], axis=1) < TIE
             found[start : start + 1000] = best
@@ -73,10 +75,10 @@ class CellSearch:
         cells, inside = self.walk(points)
         distances, lost = np.zeros(len(points)), np.flatnonzero(~inside)
         for start in range(0, len(lost), _AT_ONCE):  # a walk may have met a hollow of the surface
-            own = lost[start : start + _AT_ONCE]
-            point, cell, _ = self._boxes.near(points[own], np.zeros(len(own)))
-            holds = self.weights(cell, points[own[point]]).min(axis=1) > _INSIDE
-            cells[own[point[holds]]], inside[own[point[holds]]] = cell[holds], True
+            batch = lost[start : start + _AT_ONCE]
+            point, cell, _ = self._boxes.near(points[batch], np.zeros(len(batch)))
+            holds = self.weights(cell, points[batch[point]]).min(axis=1) > _INSIDE
+            cells[batch[point[holds]]], inside[batch[point[holds]]] = cell[holds], True
         if len(outside := np.flatnonzero(~inside)):
             found, triangles = self._surface.nearest(points[outside])
             cells[outside] = self.mesh.surface_cells[triangles]

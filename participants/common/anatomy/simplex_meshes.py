@@ -126,7 +126,7 @@ class TetrahedralMesh:
         return TetrahedralMesh(self.points[used], cells)
 
     def largest_piece(self, cells: np.ndarray) -> np.ndarray:
-        """Of the cells in a mask, as a mask."""
+        """The largest solid piece of the cells in a mask, as a mask."""
         part, kept = self.part(cells), cells.copy()
         labels = part.solid_pieces()
         kept[cells] = labels == np.bincount(labels, part.sizes).argmax()
@@ -142,7 +142,7 @@ class TetrahedralMesh:
 
     @cached_property
     def surface(self) -> SurfaceMesh:
-        """Its normals point outward. Its triangles are in the order of the faces without a neighbour."""
+        """The boundary, with outward normals, in the order of the faces without a neighbour."""
         faces = self.cells[:, _FACE_AND_OPPOSITE][self.neighbours < 0]
         inward = np.linalg.det(self.points[faces[:, 1:]] - self.points[faces[:, :1]]) > 0
         return SurfaceMesh(self.points, np.where(inward[:, None], faces[:, [1, 0, 2]], faces[:, :3]))

@@ -16,7 +16,7 @@ _VTK_NODES = [(0, 0), (1, 1), (2, 2), (3, 3), (0, 1), (1, 2), (0, 2), (0, 3), (1
 def write_tetrahedra(
     path: Path, space: LagrangeSpace, at_nodes: Mapping[str, np.ndarray], in_cells: Mapping[str, np.ndarray]
 ) -> None:
-    """Of degree 1 or 2."""
+    """Write a mesh with arrays on elements of degree 1 or 2."""
     import meshio
 
     def nodes(corners: list[int]) -> np.ndarray:

@@ -55,7 +55,8 @@ def conduction_matrix(domain: DistributedMesh, sigma: Floats, fibres: Floats | N
 
 
 def cable_matrix(conductances: Floats, comm: MPI.Intracomm) -> PETSc.Mat:
-    """It joins the neighbouring nodes of this rank's lines by (lines, layers - 1) conductances in mS."""
+    """The matrix that joins neighbouring nodes of this rank's lines by (lines, layers - 1) conductances in
+    mS."""
     beside = np.pad(conductances, ((0, 0), (0, 1))).ravel()
     before = np.roll(beside, 1)
     bands = sparse.dia_array(([-beside, beside + before, -before], [-1, 0, 1]), shape=(len(beside),) * 2)

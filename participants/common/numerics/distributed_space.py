@@ -104,5 +104,5 @@ class DistributedSpace:
         return facets[SurfaceMesh(self.whole.mesh.points, self._used[corners]).shares(triangles)]
 
     def nodes_on(self, facets: Indices) -> Indices:
-        """Those that this rank knows of."""
+        """The nodes of some facets, as far as this rank knows of them."""
         return self.dof_nodes[fem.locate_dofs_topological(self.space, 2, facets)]

@@ -30,7 +30,7 @@ _MAY_BE_EXTREME = (
 
 
 def check_limits(case: Case) -> None:
-    """Those that the settings alone decide."""
+    """Refuse what is over a limit that the settings alone decide."""
     settings = case.settings
     if case.end > MAX_END:
         raise SettingError(

@@ -50,7 +50,7 @@ class CaseSource:
 
     def turn_of(self, key: str) -> int:
         """The number of the last override that sets a key; 0 if none does."""
-        return max((turn for turn, own in enumerate(self.overrides, 1) if own.sets(key)), default=0)
+        return max((turn for turn, override in enumerate(self.overrides, 1) if override.sets(key)), default=0)
 
     def located(self, error: SettingError) -> InputError:
         return InputError(f"{self.place(error.key)}: {error}")
@@ -133,17 +133,23 @@ def _validate(model: type[RunSettings], tables: dict[str, Any], source: CaseSour
 
 def _with_whole_table(source: CaseSource, error: SettingError) -> Any:
     """A table from Python that contradicts the case's, as firing times do a drive, takes its place."""
-    for index, own in enumerate(source.overrides):
-        if own.merges and isinstance(own.value, dict) and f"{error.key}.".startswith(f"{own.key}."):
+    for index, override in enumerate(source.overrides):
+        if (
+            override.merges
+            and isinstance(override.value, dict)
+            and f"{error.key}.".startswith(f"{override.key}.")
+        ):
             overrides = (
                 *source.overrides[:index],
-                replace(own, merges=False),
+                replace(override, merges=False),
                 *source.overrides[index + 1 :],
             )
             with suppress(InputError):
                 settings = load_settings(replace(source, overrides=overrides))
                 cause = str(error).partition("\n")[0]
-                log.warning("%s replaces the case's whole table, since with its keys: %s", own.label, cause)
+                log.warning(
+                    "%s replaces the case's whole table, since with its keys: %s", override.label, cause
+                )
                 return settings
     raise source.located(error) from None
 
@@ -166,9 +172,9 @@ def _explain(
     if unknown:
         return key, _unknown_key(key, list(keys))
     # A key of several forms fails once for each. The form whose type matched tells the most.
-    own = [error for error in errors if f"{_key_of(error, tables)}.".startswith(f"{key}.")]
+    of_key = [error for error in errors if f"{_key_of(error, tables)}.".startswith(f"{key}.")]
     error = min(
-        own, key=lambda e: (e["type"].endswith("_type") or e["type"] == "literal_error", -len(e["loc"]))
+        of_key, key=lambda e: (e["type"].endswith("_type") or e["type"] == "literal_error", -len(e["loc"]))
     )
     key = _key_of(error, tables)
     cause = error["msg"].removeprefix("Value error, ")

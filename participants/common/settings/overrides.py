@@ -98,7 +98,7 @@ def write_overrides(path: Path, settings: Mapping[str, Any] | None) -> str:
 
 
 def _plain(label: str, value: Any) -> Any:
-    """As TOML would give it."""
+    """A value of Python, as TOML would give it."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return {str(name): _plain(label, inner) for name, inner in value.items()}

@@ -51,7 +51,7 @@ def firing_times(settings: FiringSettings, units: UnitSettings, end: float) -> l
 
 
 def all_firings(pools: Sequence[PoolSettings], end: float) -> list[Floats]:
-    """Of the units of all muscles."""
+    """The firing times of the units of all muscles."""
     trains = []
     for pool in pools:
         with pool.locating_errors():

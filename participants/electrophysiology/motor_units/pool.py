@@ -59,7 +59,7 @@ class Pool:
 
 
 def pool_on_lines(anatomy: Anatomy, settings: UnitSettings) -> Pool:
-    """That of `run`."""
+    """The pool of `run`, on the lines that carry its membranes."""
     return build_pool(anatomy.muscle, anatomy.section_of_lines(settings), settings)
 
 

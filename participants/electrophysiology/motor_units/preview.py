@@ -14,8 +14,11 @@ def units_preview(muscle: LineMesh, pool: Pool) -> dict[str, np.ndarray]:
     middle, central = muscle.lines[:, muscle.layers // 2], weights.argmax(axis=1)
     centres = weights @ middle
     places = [
-        [np.interp(own[line], muscle.arc_lengths[line], coordinate) for coordinate in muscle.lines[line].T]
-        for own, line in zip(pool.junctions, central, strict=True)
+        [
+            np.interp(junctions[line], muscle.arc_lengths[line], coordinate)
+            for coordinate in muscle.lines[line].T
+        ]
+        for junctions, line in zip(pool.junctions, central, strict=True)
     ]
     return {
         "centres": centres,

@@ -13,7 +13,7 @@ _SETTINGS = SolverSettings(petsc={"ksp_type": "cg", "sub_pc_type": "icc"})
 
 
 class Elements:
-    """Does what `Cables` does, for fibres in any direction. All methods are collective."""
+    """The compartments' diffusion on finite elements, for any fibres. All methods are collective."""
 
     def __init__(self, matrices: Matrices, restriction: PETSc.Mat, earlier: "Elements | None") -> None:
         self._matrices, self._restriction = matrices, restriction

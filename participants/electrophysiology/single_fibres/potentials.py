@@ -54,11 +54,8 @@ def padded(channels: int) -> int:
 
 def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, window: Window) -> np.ndarray:
     """(OVERSAMPLING * samples, padded channels) in mV."""
-    width, bins, (births, ends) = (
-        paths.slopes.shape[2],
-        _BINS_A_SAMPLE * window.samples,
-        (wave.births.shape[1], wave.ends.shape[1]),
-    )
+    width, bins = paths.slopes.shape[2], _BINS_A_SAMPLE * window.samples
+    births, ends = wave.births.shape[1], wave.ends.shape[1]
     moving, birth = np.zeros((1 + ends, bins, width), np.float32), np.zeros((births, width), np.float32)
     scales = np.sqrt(fibres.diameters / wave.diameter)
     speed = float(wave.velocity * 1000 / window.rate / _BINS_A_SAMPLE)

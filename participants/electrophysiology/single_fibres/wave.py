@@ -70,7 +70,7 @@ def rosenfalck() -> Wave:
 
 
 def waves_of(pool: Pool, settings: Settings) -> list[Wave]:
-    """One for each unit. Units that differ only a little in their diameter share theirs."""
+    """A wave for each unit. Units that differ only a little in their diameter share theirs."""
     if settings.fibres.wave == "rosenfalck":
         return [rosenfalck()] * len(pool)
     constants = settings.membrane.constants

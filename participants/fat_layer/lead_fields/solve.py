@@ -44,7 +44,7 @@ def solve(conductor: VolumeConductor, comm: MPI.Intracomm) -> np.ndarray:
 
 
 def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solver, Floats]:
-    """With the (nodes,) weights of the mean over the volume."""
+    """A solver on tetrahedra, and the (nodes,) weights of the mean over the volume."""
     space = conductor.conduction.space
     sigma = conductor.conduction.sigma
     directions = conductor.conduction.directions
@@ -69,7 +69,7 @@ def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solv
 
 
 def _on_lines(conductor: VolumeConductor, _: MPI.Intracomm) -> tuple[Solver, Floats]:
-    """The same with the matrix and the solvers of `run`."""
+    """A solver with the matrix of `run`, and the (nodes,) weights of the mean over the volume."""
     lines, cables = conductor.conduction.lines, conductor.conduction.cables
     assert lines is not None and cables is not None  # noqa: PT018
     domain = DistributedMesh(lines, MPI.COMM_SELF)
@@ -110,19 +110,19 @@ def _shared_out(
     groups = np.array_split(np.arange(count), min(count, 2 * -(-count // (2 * _MOST_AT_ONCE))))
     values = np.empty((len(mean), count), np.float32)
     for start in range(0, len(groups), comm.size):
-        turn, own, failure = groups[start : start + comm.size], np.empty(0), None
+        turn, solved, failure = groups[start : start + comm.size], np.empty(0), None
         try:
             if comm.rank < len(turn):
-                own = solver(electrodes[turn[comm.rank]])
-                own = (own - np.einsum("n,ne->e", mean, own, dtype=float).astype(own.dtype)).astype(
-                    np.float32, "C", copy=False
-                )
+                solved = solver(electrodes[turn[comm.rank]])
+                solved = (
+                    solved - np.einsum("n,ne->e", mean, solved, dtype=float).astype(solved.dtype)
+                ).astype(np.float32, "C", copy=False)
         except SolverError as error:
             failure = error
         for failed in filter(None, comm.allgather(failure)):
             raise failed
         for rank, group in enumerate(turn):
-            part = own if rank == comm.rank else np.empty((len(mean), len(group)), np.float32)
+            part = solved if rank == comm.rank else np.empty((len(mean), len(group)), np.float32)
             comm.Bcast(part, rank)
             values[:, group[0] : group[-1] + 1] = part
         log.info("Lead fields: %d of %d.", turn[-1][-1] + 1, count)

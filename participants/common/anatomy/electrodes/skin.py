@@ -138,7 +138,7 @@ class Skin:
         return self.surface.normals[self._search.nearest(points)[1]]
 
     def _offsets(self, settings: ElectrodeSettings) -> list[Floats]:
-        """Of the rows and of the columns from the site, in cm. By default the grid stays over the muscle."""
+        """The rows' and columns' distances from the site, in cm. By default they stay over the muscle."""
         target, offsets = self.target, []
         length = 1.6 * min(settings.centre[0], 1 - settings.centre[0]) * np.ptp(target.points @ target.axis)
         width = 0.8 * np.ptp(target.points @ np.cross(target.axis, target.up))

@@ -96,7 +96,7 @@ class FibreBundle(LineMesh):
         return FibreBundle.of(self.lines[kept], shares, self.labels[first[tubes]])
 
     def mid_section(self, site: Floats) -> MidSection:
-        """Its second direction leads towards a site on the skin. A fraction is one of the area."""
+        """The cross-section, whose second direction leads to a site on the skin. Fractions are of area."""
         middles, tangents = self.lines[:, self.layers // 2], self.tangents[:, self.layers // 2]
         along, centre = self.areas @ tangents, np.average(middles, axis=0, weights=self.areas)
         across = np.cross(site - centre + 1e-6 * np.array([1.0, 0.7, 0.4]), along)
@@ -105,7 +105,7 @@ class FibreBundle(LineMesh):
         u, v = axes @ middles.T
 
         def place(fractions: Floats) -> Floats:
-            """It lies between the lines, since the nearest one would change with the mesh."""
+            """Points between the lines, since the nearest one would change with the mesh."""
             found = []
             for first, second in fractions:
                 side = _quantile(u, first, self.areas)
@@ -118,7 +118,7 @@ class FibreBundle(LineMesh):
 
 
 def _quantile(values: Floats, share: float, weights: Floats) -> float:
-    """One that is continuous in the values and the weights."""
+    """A weighted quantile that is continuous in the values and the weights."""
     order = np.argsort(values)
     order = order[weights[order] > 0]
     below = weights[order].cumsum() - weights[order] / 2

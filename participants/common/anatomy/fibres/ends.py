@@ -29,7 +29,7 @@ class Ends:
         )
 
     def places(self, surface: SurfaceMesh, side: int) -> Floats:
-        """The same, with patches that are close together as one."""
+        """The `tips`, with patches that are close together as one."""
         tips = self.tips(surface, side)
         pairs = np.argwhere(
             np.linalg.norm(tips[:, None] - tips, axis=2) < _ONE_TIP * np.ptp(surface.centres, axis=0).max()

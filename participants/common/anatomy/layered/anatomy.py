@@ -202,7 +202,7 @@ class LayeredAnatomy(Anatomy):
         return DisplacementGrid(self.shape, self.whole, self.roots, cells)
 
     def tracks(self, muscle: Muscle, stretches: Floats, spacing: float) -> Sequence[Track]:
-        """One for each stretch, on the mesh's own nodes."""
+        """A track for each stretch, on the mesh's own nodes."""
         lines, found = self.muscle, []
         sections = self._muscle_volumes / lines.segment_lengths
         tapers = sections / np.average(sections, axis=1, weights=lines.segment_lengths, keepdims=True)

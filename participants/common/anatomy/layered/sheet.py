@@ -69,7 +69,7 @@ class Sheet:
         return np.stack(np.broadcast_arrays(across, along[:, None]), axis=-1).reshape(-1, 2)
 
     def places(self, points: Floats) -> Floats:
-        """Those that are nearest to (n, 3) points."""
+        """The places that are nearest to (n, 3) points."""
         return np.array([self._nearest(point) for point in points])
 
     def _nearest(self, point: Floats) -> Floats:

@@ -32,7 +32,7 @@ _MOST_INSIDE = 0.95
 
 
 class LimbAnatomy(Anatomy):
-    """It does not deform. A stretched muscle's fibres slide along their paths from the origin."""
+    """A limb, which does not deform. A stretched muscle's fibres slide along their paths from the origin."""
 
     usual_reference = "skin"
     cost_of_node = 4
@@ -53,7 +53,7 @@ class LimbAnatomy(Anatomy):
 
     @cached_property
     def muscle(self) -> FibreBundle:  # type: ignore[override]
-        """As many nodes as a grid of `muscle.cells_across` has, however short the fibres."""
+        """Cables with as many nodes as a grid of `muscle.cells_across` has, however short the fibres."""
         paths, cables = self.limb.fibres[self.limb.active], self._cables
         length = np.ptp(paths.points @ principal_axes(paths.points)[2])
         in_series = max(length / paths.lengths.mean(), 1)
@@ -84,7 +84,7 @@ class LimbAnatomy(Anatomy):
         return muscle.surface.triangles[beyond >= 0]
 
     def section_of_lines(self, units: UnitSettings) -> MidSection:
-        """Its fractions mean the same places as among all fibre paths."""
+        """The cables' section, whose fractions mean the same places as among all fibre paths."""
         whole = self.muscles[0].section_for(units)
         return replace(self.muscle.mid_section(self.limb.site), place=whole.place, area=whole.area)
 
@@ -107,7 +107,7 @@ class LimbAnatomy(Anatomy):
         return self.space.surface_mean(triangles)
 
     def electrodes(self, settings: ElectrodeSettings, displacement: Floats | None = None) -> Channels:
-        """Those that the mesh was refined for."""
+        """The electrodes that the mesh was refined for."""
         placed = self.limb.electrodes
         means = sparse.kron(sparse.eye_array(len(placed.names)), placed.weights[None])
         weights = sparse.csr_array(means @ self.skin_weights(placed.points.reshape(-1, 3)))
@@ -138,7 +138,7 @@ class LimbAnatomy(Anatomy):
         return None
 
     def tracks(self, muscle: Muscle, stretches: Floats, spacing: float) -> Sequence[Track]:
-        """One, whose paths go straight on beyond their ends to hold the stretched fibres."""
+        """A single track, whose paths go straight on beyond their ends to hold the stretched fibres."""
         traced = self.limb.fibres[muscle.name]
         paths = traced.resampled(max(round(np.quantile(traced.lengths, 0.9) / spacing), 16) + 1)
         steps = np.arange(1, np.ceil((stretches.max() - 1) * paths.layers) + 1)[:, None]

@@ -36,7 +36,7 @@ class Limb:
     directions: Floats
     """(cells, 3) unit vectors along the fibres; zero outside the muscles."""
     muscles: dict[str, TracedMuscle]
-    """Those that have motor units. The first is the active one."""
+    """The muscles that have motor units. The first is the active one."""
     skin: Skin
     electrodes: Electrodes
     site: Floats

@@ -85,9 +85,9 @@ class Settings(RunSettings):
         name = limb.active_among(limb.named_tissues) if limb.named_tissues else limb.active
         if name not in limb.further:
             return
-        own = limb.muscles[name]
-        stretch = MechanicsSettings(stretch=own.stretch) if own.stretch else None
-        for key, given in (("units", own.units), ("firing", own.firing), ("mechanics", stretch)):
+        muscle = limb.muscles[name]
+        stretch = MechanicsSettings(stretch=muscle.stretch) if muscle.stretch else None
+        for key, given in (("units", muscle.units), ("firing", muscle.firing), ("mechanics", stretch)):
             if given is None:
                 continue
             top = getattr(self, key)
@@ -101,7 +101,7 @@ class Settings(RunSettings):
             merged = {name: getattr(table, name) for table in (top, given) for name in table.model_fields_set}
             vars(self)[key] = type(top).model_validate(merged)
             self.model_fields_set.add(key)
-        muscles = limb.muscles | {name: own.without("units", "firing", "stretch")}
+        muscles = limb.muscles | {name: muscle.without("units", "firing", "stretch")}
         vars(self)["limb"] = limb.model_copy(update={"active": name, "muscles": muscles})
 
     def pools(self) -> list[PoolSettings]:
@@ -109,12 +109,12 @@ class Settings(RunSettings):
         times, stretches = np.transpose(self.mechanics.stretch or _AT_REST)
         pools = [PoolSettings(None, self.units, self.firing, times, self.mechanics.prestretch * stretches)]
         muscles = {name: self.limb.muscles[name] for name in self.limb.further} if self.limb else {}
-        for number, (name, own) in enumerate(muscles.items(), 1):
-            units = _seeded(own.units or UnitSettings(), self.units.seed, number)
-            firing = _seeded(own.firing or FiringSettings(), self.firing.seed, number)
+        for number, (name, muscle) in enumerate(muscles.items(), 1):
+            units = _seeded(muscle.units or UnitSettings(), self.units.seed, number)
+            firing = _seeded(muscle.firing or FiringSettings(), self.firing.seed, number)
             if self.preset:
                 units, firing = with_preset("units", units), with_preset("firing", firing)
-            pools.append(PoolSettings(name, units, firing, *np.transpose(own.stretch or _AT_REST)))
+            pools.append(PoolSettings(name, units, firing, *np.transpose(muscle.stretch or _AT_REST)))
         return pools
 
 

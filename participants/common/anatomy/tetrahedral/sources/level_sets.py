@@ -37,7 +37,7 @@ class Voxels:
 
     @classmethod
     def around(cls, box: Floats, axes: Floats, most: int = _MOST_VOXELS) -> "Voxels":
-        """With a margin of some voxels."""
+        """A grid that holds a box, with a margin of some voxels."""
         spacing = max(_FINEST, float((box[1] - box[0] + 0.3).prod() / most) ** (1 / 3))
         counts = steps_over(box[1] - box[0], spacing) + 9
         return cls((box[0] - 4.37 * spacing) @ axes, spacing * axes, tuple(counts))

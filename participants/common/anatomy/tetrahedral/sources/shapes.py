@@ -58,7 +58,7 @@ def _thigh(fascia: LevelSet, length: float) -> dict[str, Solid]:
 
 
 def _tube(first: float, last: float, length: float, x: float = 0.0) -> LevelSet:
-    """Its radius goes from `first` to `last`."""
+    """A cone along z, whose radius goes from `first` to `last`."""
     return lambda points: (
         np.hypot(points[:, 0] - x, points[:, 1]) - first - (last - first) * points[:, 2] / length
     )

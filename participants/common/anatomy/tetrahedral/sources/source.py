@@ -166,7 +166,7 @@ def _tagged(file: MeshFile, settings: LimbSettings) -> tuple[TetrahedralMesh, In
 
 
 def _covered(solids: Solids, settings: LimbSettings, fat: float, skin: float) -> Solids:
-    """With the fat and the skin that are missing."""
+    """The tissues, with the fat and the skin that are missing."""
     kinds = {settings.kind_of(name) or "" for name in solids.tissues}
     for key, given in (("fat_thickness", kinds & {"fat", "skin"}), ("skin_thickness", kinds & {"skin"})):
         if given and _asked(settings, key):

@@ -40,7 +40,7 @@ def open_anatomy(
     further: Sequence[str] = (),
     check_size: SizeCheck = None,
 ) -> Anatomy:
-    """The case's anatomy. If the mechanics `moves` it, it cannot be a limb. `degree` is the default of a
+    """The case's anatomy, which is no limb if the mechanics `moves` it. `degree` is the default of a
     limb's elements, and `further` of its muscles get fibres."""
     if settings.limb is None and (layered := _layered_if_it_fits(settings, moves, check_size)):
         return layered

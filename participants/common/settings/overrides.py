@@ -22,7 +22,7 @@ class Override:
     label: str
     """How the user gave it, for messages."""
     merges: bool = False
-    """Whether the keys that a table does not name keep their values."""
+    """Whether the keys that a table does not name keep their values. An empty one empties the table."""
 
     def sets(self, key: str) -> bool:
         """Whether it gives the value of a dotted key."""
@@ -41,7 +41,7 @@ class Override:
                 raise InputError(
                     f"{self.label}: {parent} is not a table, so it has no keys.\nSet {parent} as a whole."
                 )
-        _put(tables, last, self.value, self.merges)
+        _put(tables, last, self.value, self.merges and self.value != {})
 
 
 def _put(table: dict[str, Any], key: str, value: Any, merges: bool) -> None:

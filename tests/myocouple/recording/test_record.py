@@ -277,6 +277,7 @@ def test_memory_does_not_grow_with_the_length(limb, tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
+        ({"time": {}}, "time.end: the recording has no end"),
         ({"recording.rte": 1}, "Did you mean recording.rate"),
         ({"recording.band": [10, 1500]}, "not below half the rate"),
         ({"recording.bad_channels": {"r7c0": "flat"}}, 'no channel "r7c0"'),

@@ -26,7 +26,7 @@ def conductor(refinement=1, cell_type="hexahedron", shape="fusiform"):
     muscle = MuscleSettings(geometry={"shape": shape, "size": [2, 2, 4]}, **cells)
     domain = DistributedMesh(build_anatomy(muscle, FatSettings(cells=refinement)).whole, MPI.COMM_SELF)
     sigma = np.where(domain.line_mesh.regions == 0, 6.7, 0.4)
-    return domain, conduction_matrix(domain, 2 * sigma, sigma)
+    return domain, conduction_matrix(domain, np.outer(sigma, [2, 1]))
 
 
 def solve(domain, matrix, **keys):
@@ -110,7 +110,7 @@ def test_multigrid_converges_on_flat_and_skewed_cells():
     muscle = MuscleSettings(geometry={"shape": "fusiform", "size": [2, 1, 4]}, cells_across=[24, 6])
     domain = DistributedMesh(build_anatomy(muscle, FatSettings(cells=2, thickness=0.25)).whole, MPI.COMM_SELF)
     sigma = np.where(domain.line_mesh.regions == 0, 6.7, 0.4)
-    matrix = conduction_matrix(domain, sigma, sigma)
+    matrix = conduction_matrix(domain, np.outer(sigma, [1, 1]))
     solver, b, x = solve(domain, matrix, method="multigrid", tolerance=1e-8)
     assert solver.method == "multigrid"
     np.testing.assert_allclose(local_rows(matrix) @ x, b, atol=1e-6)

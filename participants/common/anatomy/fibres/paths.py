@@ -109,7 +109,7 @@ def trace_paths(
         / np.where(place % (len(shares) - 1), shares[1], shares[1] / 2)
     ).clip(0, 1)
     volumes = np.bincount(owner, in_belly, len(paths)) * muscle.sizes.sum() / len(samples)
-    places = np.linspace(*bellies.T, POINTS, axis=1) * (len(shares) - 1)
+    places = np.linspace(bellies[:, 0], bellies[:, 1], POINTS, axis=1) * (len(shares) - 1)
     before, rows = np.minimum(places.astype(int), len(shares) - 2), np.arange(len(paths))[:, None]
     cut = paths[rows, before] + (places - before)[..., None] * np.diff(paths, axis=1)[rows, before]
     kept, labels = volumes > 0, seeds.labels[started & ended]

@@ -89,7 +89,7 @@ def choose_backend(config: Configuration, requested: str | None = None, *, at_re
     if name not in BACKENDS:
         source = f"{environment.BACKEND}: " if requested is None else ""
         raise ConfigurationError(f'{source}there is no backend "{name}".\n{suggest(name, BACKENDS)}')
-    backend, reason = Backend("embedded", adapter), "as requested"
+    backend, reason, level = Backend("embedded", adapter), "as requested", logging.INFO
     if name == "precice":
         for note in installed_precice_obstacles(config, at_rest):
             raise config.error(note.line, note.cause, note.remedy)
@@ -97,6 +97,9 @@ def choose_backend(config: Configuration, requested: str | None = None, *, at_re
     elif name == "auto":
         if obstacles := installed_precice_obstacles(config, at_rest):
             reason = f"line {obstacles[0].line}: {obstacles[0].cause.removesuffix('.')}"
+            # A valid file beside an installed preCICE leads its user to expect that.
+            if importlib.util.find_spec("precice") and not precice_obstacles(config, assertions=False):
+                level = logging.WARNING
         elif _is_only_on_request() and not config.needs_precice:
             reason = "the preCICE that ./run installed is used only on request"
         elif precice := _load_pyprecice(required=False):
@@ -104,7 +107,7 @@ def choose_backend(config: Configuration, requested: str | None = None, *, at_re
         else:
             reason = "pyprecice is not available"
     config.require_backend(backend.name)
-    log.info("Coupling backend: %s (%s).", backend.name, reason)
+    log.log(level, "Coupling backend: %s (%s).", backend.name, reason)
     return backend
 
 

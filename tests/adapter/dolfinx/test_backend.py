@@ -100,6 +100,7 @@ def test_auto_keeps_a_released_case_off_a_build_that_would_abort(site, caplog, f
     released = load(ROOT / "tests/formats/1/precice-config.xml")
     assert choose_backend(released, at_rest=True).name == chosen
     assert ("line 51: preCICE aborts on this write mapping" in caplog.text) == (chosen == "embedded")
+    assert (caplog.records[-1].levelname == "WARNING") == (chosen == "embedded")
 
 
 def test_the_precice_that_run_installed_is_used_only_on_request(site, monkeypatch):

@@ -13,6 +13,8 @@ from participants.common.anatomy.fibres.ends import Ends
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
 
 _MOST_STEPS = 20_000
+_STILL = 1e-4
+"""Of the mean flux. Where there is less, as deep inside a cap, round-off would give its direction."""
 
 
 def laplace_flux(muscle: TetrahedralMesh, ends: Ends) -> Floats:
@@ -43,7 +45,9 @@ def laplace_flux(muscle: TetrahedralMesh, ends: Ends) -> Floats:
     diagonal = inner.diagonal()
     two_level = LinearOperator(inner.shape, lambda r: r / diagonal + coarse @ factor.solve(coarse.T @ r))
     values[free] = cg(inner, -(matrix @ values)[free], rtol=1e-10, maxiter=3000, M=two_level)[0]
-    return np.einsum("ci,cix->cx", values[faces], gradients)
+    flux = np.einsum("ci,cix->cx", values[faces], gradients)
+    speeds = np.linalg.norm(flux, axis=1, keepdims=True)
+    return np.where(speeds > _STILL * speeds.mean(), flux, 0)
 
 
 def streamlines(

@@ -52,7 +52,8 @@ class MuscleFibres:
         """(cells, 3) unit vectors."""
         if self._field:
             return self._field(self._mesh.centres)
-        return self._smoothed_flow(self._mesh.centres, np.arange(len(self._flux)))
+        flow = self._smoothed_flow(self._mesh.centres, np.arange(len(self._flux)))
+        return np.where(flow.any(axis=1, keepdims=True), flow, self.axis)
 
     @property
     def has_aponeuroses(self) -> bool:

@@ -6,6 +6,8 @@ import pytest
 
 import myocouple
 from participants.common.anatomy.fibres.draws import labelled_uniform
+from participants.common.anatomy.fibres.ends import Ends
+from participants.common.anatomy.fibres.laplace import laplace_flux
 from participants.common.anatomy.fibres.seeds import scattered
 from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
@@ -108,3 +110,12 @@ def test_the_axes_of_a_round_shape_are_those_of_space():
     points = spindle()[0]
     moved = points + np.random.default_rng(0).uniform(-1e-10, 1e-10, points.shape)
     np.testing.assert_allclose(principal_axes(moved), np.eye(3), atol=1e-7)
+
+
+def test_the_flux_inside_a_cap_is_zero_and_not_round_off():
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T * [1.0, 1, 8]
+    mesh = refined(TetrahedralMesh.of(corners, [np.arange(8)[None]]), lambda x: np.full(len(x), 0.6))[0]
+    heights = mesh.surface.centres[:, 2]
+    speeds = np.linalg.norm(laplace_flux(mesh, Ends(heights < 1e-9, heights > 2)), axis=1)
+    assert speeds[mesh.centres[:, 2] < 1].min() > 0.3
+    assert not speeds[mesh.centres[:, 2] > 6].any()

@@ -54,6 +54,7 @@ def limb(tmp_path_factory):
     return write_case(tmp_path_factory.mktemp("human"), LIMB)
 
 
+@pytest.mark.thorough
 def test_fat_lowers_the_amplitude_and_the_frequency(limb):
     thin, thick = (human.measured(limb, {"limb.geometry.radii.fat": radius}) for radius in (1.8, 2.4))
     assert thick["RMS, SD (uV)"] < 0.7 * thin["RMS, SD (uV)"]
@@ -85,6 +86,7 @@ def test_the_median_frequency_scales_with_the_velocity(limb):
     assert frequencies == pytest.approx(in_band, rel=0.03)
 
 
+@pytest.mark.thorough
 def test_cancellation_grows_with_the_drive(limb):
     assert np.diff([human.cancellation(limb, {}, drive) for drive in (0.02, 0.2, 1)]).min() > 0.05
 

@@ -109,6 +109,7 @@ def test_the_bytes_written_grow_with_the_frames(tmp_path):
     assert int(done.stdout.split()[-1]) < 2 * size
 
 
+@pytest.mark.thorough
 def test_a_damaged_cache_is_rebuilt_and_a_missing_compiler_is_named(tmp_path):
     case, cache = small_case(tmp_path), {"MYOCOUPLE_CACHE": str(tmp_path / "cache")}
     run = [*MYOCOUPLE, "run", case, "--no-report"]

@@ -156,7 +156,10 @@ def test_a_changed_companion_file_is_noticed(tmp_path):
         )
 
 
-@pytest.mark.parametrize(("shape", "active"), [("upper-arm", "biceps"), ("thigh", "vastus_lateralis")])
+@pytest.mark.parametrize(
+    ("shape", "active"),
+    [("upper-arm", "biceps"), pytest.param("thigh", "vastus_lateralis", marks=pytest.mark.thorough)],
+)
 def test_a_built_in_limb_has_its_muscle_under_the_electrodes(shape, active):
     limb = limb_of(geometry=shape, fat_thickness=0.5, cell_size=2.0)
     assert limb.active == active

@@ -82,7 +82,7 @@
          map again while the mechanics' longer window lasts, and abort. -->
     <exchange data="Current" mesh="Fat-Mesh" from="Fat" to="Muscle" substeps="false" />
     <!-- The potential is zero at rest, so the measure needs an absolute part. The last pass is much nearer to the
-         solution than to the pass before it, so this limit leaves 0.2% in the EMG. -->
+         solution than to the pass before it, so this limit leaves 0.03% in the EMG. -->
     <absolute-or-relative-convergence-measure data="Potential" mesh="Muscle-Surface-Mesh" abs-limit="1e-8" rel-limit="5e-2" />
     <acceleration:IQN-ILS>
       <data name="Current" mesh="Muscle-Surface-Mesh" />

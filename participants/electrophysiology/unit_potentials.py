@@ -14,12 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from adapter.arrays import Floats
-from participants.common.anatomy.electrodes.montage import Channels, in_montage, montage_matrix
+from participants.common.anatomy.electrodes.montage import in_montage, montage_matrix
 from participants.common.anatomy.electrodes.placing import VolumeConductor, volume_conductor
 from participants.common.anatomy.model import Anatomy, Muscle, Track
 from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.muscle_case import PoolSettings, Settings
-from participants.common.settings.sections.output import ElectrodeSettings
 from participants.electrophysiology.mesh_checks import ALIGNED
 from participants.electrophysiology.motor_units.pool import Pool, build_pool, pool_on_lines
 from participants.electrophysiology.motor_units.preview import units_preview
@@ -131,7 +130,8 @@ def unit_potentials(
     )
     deformation = pools[0].tracks[0].deformation
     conductor = conductor_of(anatomy, settings, deformation)
-    channels = _channels(conductor.electrodes, settings.electrodes)
+    channels = in_montage(conductor.electrodes, settings.electrodes)
+    montage = montage_matrix(len(conductor.electrodes.names), settings.electrodes)
     shape = OVERSAMPLING * window.samples, padded(len(channels.names))
     require_memory(
         8 * sum(len(units.stretches) * len(units.pool) for units in pools) * np.prod(shape, dtype=float),
@@ -145,9 +145,7 @@ def unit_potentials(
         for track in units.tracks:
             if track.deformation != deformation:
                 field = lead_fields(conductor_of(anatomy, settings, deformation := track.deformation))
-            paths = _along(
-                track, field, montage_matrix(len(conductor.electrodes.names), settings.electrodes), comm
-            )
+            paths = _along(track, field, montage, comm)
             for stretch in track.stretches:
                 by_stretch.append(_at_stretch(units, stretch, paths, sigma_i, window, comm))
                 at = (
@@ -185,12 +183,6 @@ def unit_potentials(
         facts,
         anatomy.preview() | previews,
         description,
-    )
-
-
-def _channels(electrodes: Channels, settings: ElectrodeSettings) -> Channels:
-    return in_montage(
-        Channels(electrodes.names, sparse.eye_array(len(electrodes.names)), electrodes.positions), settings
     )
 
 

@@ -5,7 +5,6 @@ import numpy as np
 from benchmarks.validation.independent.cable import arrival, cable_speed
 from benchmarks.validation.report import Report, percent
 from benchmarks.validation.runs import build, uniform_unit
-from participants.common.anatomy.layered.interpolation import point_weights
 
 SIGMA_I, SIGMA_E = 8.93, 6.7
 LENGTH, MARKS = 1.5, (0.6, 1.0)
@@ -41,7 +40,7 @@ def speed(
         numerics={"compartments": compartments},
         time={"step": dt},
     )
-    weights = point_weights(anatomy.muscle, np.array([[0.1, 0.1, z] for z in MARKS]))[:, muscle.layout.nodes]
+    weights = anatomy.muscle.weights_at(np.array([[0.1, 0.1, z] for z in MARKS]))[:, muscle.layout.nodes]
     trace = []
     for step in range(round(10 / dt)):
         muscle.step(step * dt, dt)

@@ -17,6 +17,7 @@ from participants.common.errors import InputError
 from participants.common.run.own_files import RECORDING
 from participants.common.run.results_folder import ResultsFolder
 from participants.common.settings.case import RECORDER
+from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.recording import RecordingSettings
 
 log = logging.getLogger(__name__)
@@ -76,9 +77,11 @@ def _of_run(run: RunResults) -> Recording:
     times = np.arange(np.ceil(run.emg.first[-1] * rate / 1000 * (1 - 1e-9))) * 1000 / rate
     emg = emg[: len(times)] if np.isclose(rate, 1000 / interval) else _resampled(emg, interval, times, rate)
     firings, force, units = run.table("firings.csv"), run.table("force.csv"), run.settings["units"]
-    seed = run.settings["firing"].get("seed")
+    seed = FiringSettings.model_construct(**run.settings["firing"]).seed_for(
+        UnitSettings.model_construct(**units)
+    )
     return Recording(
-        emg=Amplifier(amplifier, rate, run.emg.names, units["seed"] if seed is None else seed)(emg),
+        emg=Amplifier(amplifier, rate, run.emg.names, seed)(emg),
         rate=rate,
         channels=run.emg.names,
         firings=[

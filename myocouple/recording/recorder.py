@@ -130,7 +130,7 @@ class Recorder:
 
     def _fill(self, stepper: Stepper, recording: Recording, emg: Any, forces: Any) -> None:
         settings, known, shown = self._case.settings, 0.0, time.monotonic()
-        seed = settings.units.seed if settings.firing.seed is None else settings.firing.seed
+        seed = settings.firing.seed_for(settings.units)
         amplifier = Amplifier(settings.recording, self.rate, recording.channels, seed)
         size = max(_BLOCK_VALUES // stepper.width, 1024)
         for start in range(0, self.samples, size):

@@ -70,7 +70,7 @@ class LagrangeSpace:
         that a mask marks. One that is outside counts as lying on the nearest cell."""
         search = self.search if within is None else CellSearch(self.mesh.part(within))
         cells, distances = search.locate(points)
-        barycentric = search.weights(cells, points).clip(0)
+        barycentric = search.mesh.barycentric(cells, points).clip(0)
         cells = cells if within is None else np.flatnonzero(within)[cells]
         return self.weights_in(cells, barycentric / barycentric.sum(axis=1, keepdims=True)), distances
 

@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from adapter.arrays import Floats, Indices
+from adapter.mapping.element_mesh import ElementMesh
 
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _CELLS_AT_ONCE = 4000
+_SLACK = 1e-6
+"""How far outside a cell, in its local coordinates, a point still counts as inside."""
 
 
 class Region(IntEnum):
@@ -135,6 +138,20 @@ class LineMesh:
         cosines = np.clip(np.abs((fibres * self.tangents.reshape(-1, 3)).sum(axis=1)), 0, 1)
         volumes = self.node_volumes(np.ones(len(self.quads)))
         return float(np.degrees(np.sqrt(np.average(np.arccos(cosines) ** 2, weights=volumes))))
+
+    def weights_at(self, points: Floats) -> sparse.csr_array:
+        """(points, nodes) the shape functions at each point. The row of a point outside the mesh is empty."""
+        from adapter.mapping.search.point_location import locate
+
+        boxes = np.stack([self.lines.min(axis=1), self.lines.max(axis=1)], axis=1)[self.quads]
+        low, high = boxes.min(axis=(1, 2)), boxes.max(axis=(1, 2))
+        reach = (0.5 + _SLACK) * (high - low)
+        is_near = (np.abs(points[:, None] - (low + high) / 2) <= reach).all(axis=2).any(axis=0)
+        cells = self.cells_of(self.quads[is_near])
+        mesh = ElementMesh(self.points, cells.reshape(-1, cells.shape[2]), self.cell_type)
+        weights = locate(mesh, points, _SLACK).weights
+        weights = weights.multiply(weights > _SLACK).tocsr()
+        return sparse.diags_array(1 / weights.sum(axis=1).clip(_SLACK)) @ weights
 
     def part(self, columns: NDArray[np.bool_]) -> "LineMesh":
         """The mesh of some columns. Its lines keep their order."""

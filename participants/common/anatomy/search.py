@@ -46,18 +46,13 @@ class CellSearch:
     def __init__(self, mesh: TetrahedralMesh) -> None:
         self.mesh, self._centres = mesh, KDTree(mesh.centres)
 
-    def weights(self, cells: Indices, points: Floats) -> Floats:
-        """(n, 4) barycentric coordinates."""
-        offsets = points - self.mesh.centres[cells]
-        return 0.25 + np.einsum("nij,nj->ni", self.mesh.gradients[cells], offsets)
-
     def walk(self, points: Floats, cells: Indices | None = None) -> tuple[Indices, np.ndarray]:
         """From some cells, by default the nearest: the last cell on the way, and whether it holds the
         point."""
         cells = self._centres.query(points)[1] if cells is None else cells.copy()
         inside, active = np.zeros(len(points), bool), np.arange(len(points))
         for _ in range(_MOST_STEPS):
-            weights = self.weights(cells[active], points[active])
+            weights = self.mesh.barycentric(cells[active], points[active])
             inside[active] = weights.min(axis=1) > _INSIDE
             neighbours = self.mesh.neighbours[cells[active]]
             side = np.where(neighbours < 0, np.inf, weights).argmin(axis=1)[:, None]
@@ -77,7 +72,7 @@ class CellSearch:
         for start in range(0, len(lost), _AT_ONCE):  # a walk may have met a hollow of the surface
             batch = lost[start : start + _AT_ONCE]
             point, cell, _ = self._boxes.near(points[batch], np.zeros(len(batch)))
-            holds = self.weights(cell, points[batch[point]]).min(axis=1) > _INSIDE
+            holds = self.mesh.barycentric(cell, points[batch[point]]).min(axis=1) > _INSIDE
             cells[batch[point[holds]]], inside[batch[point[holds]]] = cell[holds], True
         if len(outside := np.flatnonzero(~inside)):
             found, triangles = self._surface.nearest(points[outside])

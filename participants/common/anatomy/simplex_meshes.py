@@ -117,6 +117,10 @@ class TetrahedralMesh:
         others = np.bincount(faces, own).astype(np.int64)[faces] - own
         return np.where(np.bincount(faces)[faces] == 2, others, -1).reshape(-1, 4)
 
+    def barycentric(self, cells: Indices, points: Floats) -> Floats:
+        """(n, 4) the coordinates of n points in n cells."""
+        return 0.25 + np.einsum("nij,nj->ni", self.gradients[cells], points - self.centres[cells])
+
     def part(self, chosen: np.ndarray) -> "TetrahedralMesh":
         return TetrahedralMesh(self.points, self.cells[chosen])
 

@@ -42,7 +42,7 @@ def firing_times(settings: FiringSettings, units: UnitSettings, end: float) -> l
                 "%s has no firing within the run. Check firing.table_step and firing.start.", settings.table
             )
         return trains
-    seed = units.seed if settings.seed is None else settings.seed
+    seed = settings.seed_for(units)
     trains = _from_drive(settings, units, seed, end + _MOST_DELAY if settings.common_drive else end)
     if settings.common_drive:
         knots, delays = _common_delay(settings, seed, end + _MOST_DELAY)

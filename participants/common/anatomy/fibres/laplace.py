@@ -63,7 +63,7 @@ def streamlines(
     active, points, reached = np.arange(len(seeds)), seeds, np.zeros(len(seeds), bool)
     steps = [(active, np.column_stack([seeds, speeds[cells]]))]
     for _ in range(_MOST_STEPS):
-        weights = 0.25 + np.einsum("nij,nj->ni", muscle.gradients[cells], points - muscle.centres[cells])
+        weights = muscle.barycentric(cells, points)
         leaves = (rates[cells] < -1e-7 * np.abs(rates[cells]).max(axis=1, keepdims=True)) & ~is_wall[cells]
         times = np.where(leaves, weights.clip(0) / np.where(leaves, -rates[cells], 1), np.inf)
         moves = leaves.any(axis=1)

@@ -47,7 +47,7 @@ def along_field(muscle: TetrahedralMesh, ends: Ends | None, field: Field, forwar
 
     def direction(cells: Indices, points: Floats, heading: Floats) -> Floats:
         corners = at_nodes[muscle.cells[cells]]
-        weights = search.weights(cells, points).clip(1e-9) * np.where(
+        weights = muscle.barycentric(cells, points).clip(1e-9) * np.where(
             np.vecdot(corners, heading[:, None]) < 0, -1, 1
         )
         mean = np.einsum("nc,ncx->nx", weights, corners)
@@ -62,7 +62,7 @@ def along_field(muscle: TetrahedralMesh, ends: Ends | None, field: Field, forwar
             middle = points + step / 2 * direction(cells, points, heading)
             heading = direction(search.walk(middle, cells)[0], middle, heading)
             cells, inside = search.walk(points := points + step * heading, cells)
-            weights = np.where(muscle.neighbours[cells] < 0, search.weights(cells, points), np.inf)
+            weights = np.where(muscle.neighbours[cells] < 0, muscle.barycentric(cells, points), np.inf)
             face, beyond = weights.argmin(axis=1), weights.min(axis=1).clip(None, 0)[:, None]
             inward = muscle.gradients[cells, face]
             sines = -np.vecdot(inward, heading) / np.linalg.norm(inward, axis=1)

@@ -38,8 +38,7 @@ def scattered(muscle: TetrahedralMesh, count: int) -> Seeds:
         cells = np.searchsorted(ends, trials, "right")
         rest, third = np.divmod(ends[cells] - 1 - trials, shapes[cells, 2])
         places = lowest[cells] + np.column_stack([*np.divmod(rest, shapes[cells, 1]), third])
-        offsets = origin + places @ steps - muscle.centres[cells]
-        is_inside = (np.einsum("nij,nj->ni", muscle.gradients[cells], offsets) >= -0.25).all(axis=1)
+        is_inside = (muscle.barycentric(cells, origin + places @ steps) >= 0).all(axis=1)
         found.append(np.column_stack([places, cells])[is_inside])
     rows = np.concatenate(found)
     labels, first = np.unique(rows[:, :3] @ [2**40, 2**20, 1], return_index=True)

@@ -14,7 +14,6 @@ from participants.common.anatomy.electrodes.skin import Skin, Target, grid_names
 from participants.common.anatomy.fibres.bundle import FibreBundle, MidSection
 from participants.common.anatomy.lagrange import LagrangeSpace
 from participants.common.anatomy.layered.displacement_grid import DisplacementGrid
-from participants.common.anatomy.layered.interpolation import point_weights
 from participants.common.anatomy.layered.muscle_shape import MuscleShape
 from participants.common.anatomy.layered.sheet import Sheet
 from participants.common.anatomy.line_mesh import LineMesh, Region, grid_quads
@@ -65,7 +64,7 @@ class LayeredAnatomy(Anatomy):
         return np.arange(len(self.points)) < len(self.muscle.points)
 
     def weights_at(self, points: Floats) -> sparse.csr_array:
-        return point_weights(self.whole, points)
+        return self.whole.weights_at(points)
 
     @cached_property
     def mid_section(self) -> MidSection:

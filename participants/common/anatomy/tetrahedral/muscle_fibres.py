@@ -52,7 +52,12 @@ class MuscleFibres:
         """(cells, 3) unit vectors."""
         if self._field:
             return self._field(self._mesh.centres)
-        flow = self._smoothed_flow(self._mesh.centres, np.arange(len(self._flux)))
+        mesh = self._mesh
+        around = sparse.csr_array(
+            (np.repeat(mesh.sizes, 4), (mesh.cells.ravel(), np.repeat(np.arange(len(mesh.cells)), 4)))
+        )
+        at_nodes = _unit(around @ _unit(self._flux))
+        flow = _unit(at_nodes[mesh.cells].mean(axis=1))
         return np.where(flow.any(axis=1, keepdims=True), flow, self.axis)
 
     @property
@@ -167,20 +172,6 @@ class MuscleFibres:
     @cached_property
     def _flux(self) -> Floats:
         return laplace_flux(self._mesh, self._ends)
-
-    @cached_property
-    def _nodal_flow(self) -> Floats:
-        mesh = self._mesh
-        around = sparse.csr_array(
-            (np.repeat(mesh.sizes, 4), (mesh.cells.ravel(), np.repeat(np.arange(len(mesh.cells)), 4)))
-        )
-        return _unit(around @ _unit(self._flux))
-
-    def _smoothed_flow(self, points: Floats, cells: Indices) -> Floats:
-        weights = 0.25 + np.einsum(
-            "nij,nj->ni", self._mesh.gradients[cells], points - self._mesh.centres[cells]
-        )
-        return _unit(np.einsum("nc,ncx->nx", weights.clip(0), self._nodal_flow[self._mesh.cells[cells]]))
 
     @cached_property
     def _field(self) -> paths.Field | None:

@@ -162,6 +162,9 @@ class FiringSettings(Section):
     table_step: Positive | None = None
     """The time from one slot of `table` to the next, in ms. The file does not hold it."""
 
+    def seed_for(self, units: UnitSettings) -> int:
+        return units.seed if self.seed is None else self.seed
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = [key for key in ("times", "file", "table") if getattr(self, key) is not None]

@@ -7,7 +7,6 @@ import pytest
 
 from participants.common.anatomy.files.fibre_file import read_fibre_file
 from participants.common.anatomy.layered.build import build_anatomy
-from participants.common.anatomy.layered.interpolation import point_weights
 from participants.common.anatomy.line_mesh import LineMesh, Region, grid_quads
 from participants.common.errors import InputError
 from participants.common.numerics.fibre_directions import potential_flow
@@ -74,8 +73,8 @@ def test_tetrahedra_fill_the_body_and_share_their_faces():
 def test_interpolation_reproduces_positions_and_misses_points_outside(cell_type):
     line_mesh = anatomy(cell_type=cell_type).whole
     points = np.random.default_rng(0).uniform([-0.5, -0.3, 0], [0.5, 0.3, 10], (20, 3))
-    np.testing.assert_allclose(point_weights(line_mesh, points) @ line_mesh.points, points, atol=1e-9)
-    assert point_weights(line_mesh, np.array([[1.4, -1.0, 5]])).nnz == 0
+    np.testing.assert_allclose(line_mesh.weights_at(points) @ line_mesh.points, points, atol=1e-9)
+    assert line_mesh.weights_at(np.array([[1.4, -1.0, 5]])).nnz == 0
 
 
 @pytest.mark.parametrize(("version", "nx", "mirror"), [(1, 3, 1), (2, 4, 1), (2, 4, -1)])

@@ -2,8 +2,11 @@
 
 import logging
 import os
+import shutil
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,7 +16,7 @@ _log = logging.getLogger(__name__)
 @contextmanager
 def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the path's place once it is whole. A `durable` one also outlasts a power cut."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    draft = path.with_name(f".{path.name}.{os.getpid()}-{threading.get_native_id()}")
     try:
         with draft.open("wb") as file:
             yield file
@@ -24,6 +27,14 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
     if durable:
         sync(path.parent)
+
+
+def remove_abandoned(folder: Path, *patterns: str) -> None:
+    """Delete the drafts, files or folders, that killed processes have left for over a day."""
+    for path in (path for pattern in patterns for path in folder.glob(pattern)):
+        with suppress(OSError):  # another process may be doing the same
+            if path.stat().st_mtime < time.time() - 86_400:
+                (shutil.rmtree if path.is_dir() else os.unlink)(path)
 
 
 def insert_before_end(path: Path, text: str, end: str) -> None:

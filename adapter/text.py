@@ -26,7 +26,7 @@ def read_text(path: str | os.PathLike[str], max_bytes: int, otherwise: str | Non
     `max_bytes` or not text.
     """
     raw = read_bytes(Path(path), max_bytes)
-    encoding = _encoding_of(raw)
+    encoding = encoding_of(raw)
     try:
         text = _unify_newlines(raw.decode(encoding))
     except UnicodeDecodeError as error:
@@ -82,7 +82,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return raw
 
 
-def _encoding_of(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding

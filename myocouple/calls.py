@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,9 @@ type Folder = str | os.PathLike[str]
 type Overrides = Mapping[str, Any] | None
 type Ranks = MPI.Intracomm | None
 
+_ONE_AT_A_TIME = threading.RLock()
+"""PETSc, a communicator and the loggers' handlers serve one thread at a time."""
+
 
 def ranks_of(comm: Ranks) -> "MPI.Intracomm":
     try:
@@ -26,12 +30,14 @@ def ranks_of(comm: Ranks) -> "MPI.Intracomm":
     except ImportError as error:
         raise InputError(without_dolfinx(error)) from None
     comm = comm or MPI.COMM_SELF
-    if comm.size < MPI.COMM_WORLD.size and "petsc4py.PETSc" not in sys.modules:
-        # Left to itself, PETSc starts on all ranks together, and would wait for those that never come here.
-        with suppress(ImportError):
+    with _ONE_AT_A_TIME, suppress(ImportError):
+        if "petsc4py.PETSc" not in sys.modules:
             import petsc4py
 
-            petsc4py.init(comm=MPI.COMM_SELF)
+            # Left to itself, PETSc takes over the program's signals. It also starts on all ranks together,
+            # and would wait for those that never come here.
+            alone = MPI.COMM_SELF if comm.size < MPI.COMM_WORLD.size else None
+            petsc4py.init(["myocouple", "-no_signal_handler"], comm=alone)
     return comm
 
 
@@ -44,7 +50,7 @@ def messages(progress: bool | None, rank: int = 0) -> Iterator[None]:
     """A program that has set up its own logging gets them there alone. The adapter's errors become ours."""
     stream = sys.stderr if rank == 0 and (progress or not logging.getLogger().handlers) else None
     try:
-        with logged_to(stream, logging.INFO if shows(progress) else logging.WARNING):
+        with _ONE_AT_A_TIME, logged_to(stream, logging.INFO if shows(progress) else logging.WARNING):
             yield
     except ConfigurationError as error:
         raise InputError(str(error)) from None

@@ -204,7 +204,8 @@ def export(
 def compare(
     result: Annotated[Path, typer.Argument(metavar="RESULTS", help="Of record or run; or a file, as below.")],
     other: Annotated[
-        Path | None, typer.Argument(metavar="FILE", help="EDF, BDF, CSV or OTB's MAT; or further results.")
+        Path | None,
+        typer.Argument(metavar="FILE", help="EDF, BDF, CSV, MAT, OTB+, C3D or WFDB; or further results."),
     ] = None,
     start: Annotated[
         float | None, typer.Option(metavar="S", help="Where the steady part begins, in s.", show_default="7")
@@ -220,6 +221,20 @@ def compare(
     spacing: Annotated[
         float | None, typer.Option(metavar="CM", min=0.01, max=10, help="Of the file's grid.")
     ] = None,
+    transpose: Annotated[
+        bool, typer.Option("--transpose", help="The fibres run along the rows of the file's grid.")
+    ] = False,
+    channels: Annotated[
+        str | None,
+        typer.Option(metavar="1-64,NAME", help="The file's EMG: numbers, names or parts of names."),
+    ] = None,
+    montage: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The file's: monopolar, or bipolar (single-differential)."),
+    ] = None,
+    notch: Annotated[
+        float | None, typer.Option(metavar="HZ", min=10, max=400, help="Filter this mains out of both sides.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the files go.", show_default="RESULTS")
     ] = None,
@@ -229,8 +244,9 @@ def compare(
     from myocouple.comparison.measured import Hints
     from myocouple.launcher.logs import log_to_console
 
-    log_to_console()
-    compare([result, *filter(None, [other])], Hints(rate, unit, grid, spacing), start, end, out)
+    log_to_console(warnings_apart=True)
+    hints = Hints(rate, unit, grid, spacing, channels, montage, transpose)
+    compare([result, *filter(None, [other])], hints, start, end, notch, out)
 
 
 @app.command()

@@ -165,7 +165,7 @@ class Subject:
         return found
 
     def _drives(self, drive: Any) -> list[Override]:
-        if not isinstance(drive, Mapping):
+        if not isinstance(drive, Mapping) or "file" in drive:
             return _argument("drive", "firing.drive", drive)
         further, overrides = [pool.muscle for pool in self._case.settings.pools()], []
         for name, level in drive.items():
@@ -183,4 +183,8 @@ class Subject:
 
 def _argument(name: str, key: str, value: Any) -> list[Override]:
     """The override that an argument of `record` stands for, if it is given."""
-    return [] if value is None else [replace(python_overrides({key: value})[0], label=name)]
+    return (
+        []
+        if value is None
+        else [replace(python_overrides({key: value})[0], label=name, merges=key != "firing.drive")]
+    )

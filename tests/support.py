@@ -89,7 +89,7 @@ def cache_without_stages(folder):
     (cache := folder / "cache").mkdir()
     (cache_folder() / "forms").mkdir(exist_ok=True)
     for path in cache_folder().iterdir():
-        if path.name == "forms" or path.suffix in (".so", ".checksum", ".json"):
+        if path.name == "forms" or path.suffix in (".so", ".checksum"):
             (cache / path.name).symlink_to(path)
     return cache
 

@@ -13,9 +13,9 @@ from participants.common.settings.sections.limb import Near
 _INTRODUCTION = """\
 # The keys of case.toml
 
-Every key is optional. Units are cm, ms, mV, mS, uF and N. A path is relative to case.toml, or to the working
-folder when it is given by `--set KEY=VALUE`. An unknown key is an error, and so is one that the others leave
-without effect.
+Every key is optional. Units are cm, ms, mV, mS, uF and N. A path is relative to case.toml. One from
+`--set KEY=VALUE` or from Python is first sought in the working folder. An unknown key is an error, and so is
+one that the others leave without effect.
 
 `python -m myocouple.commands.case_reference > docs/case.md` writes this page from the settings.
 """

@@ -13,10 +13,10 @@ from adapter.config.warnings import likely_mistakes, rank_dependent
 from myocouple.commands.running import open_case
 from myocouple.launcher.logs import log_to_console
 from myocouple.launcher.protocol import WARNING
-from myocouple.recording.case import load_uncoupled
+from myocouple.recording.case import check_output, load_uncoupled
 from participants.common.errors import InputError
 from participants.common.settings.case import case_file
-from participants.common.settings.checks import check_amplifier
+from participants.common.settings.commands import setting_warnings
 from participants.common.settings.loading import load_settings, read_source
 from participants.common.settings.sections.recording import USUAL_RATE
 
@@ -62,27 +62,27 @@ def _is_only_recorded(target: Path, overrides: list[str] | None, backend: str | 
 def _check_recording(target: Path, overrides: list[str] | None) -> None:
     from myocouple.recording import stages
     from participants.common.anatomy.electrodes.placing import place_electrodes
-    from participants.electrophysiology.motor_units.firing import all_firings
+    from participants.electrophysiology.motor_units.firing import pool_firings
 
     case = load_uncoupled(read_source(case_file(target), overrides or ()))
     settings, rate = case.settings, case.settings.recording.rate or USUAL_RATE
     with case.locating_errors():
+        channels = check_output(settings, rate, settings.time.end or 0)
         anatomy = stages.anatomy(settings)
-        check_amplifier(
-            settings.recording, rate, channels := place_electrodes(anatomy, settings.electrodes).names
-        )
-        print(
-            "\n".join(
-                [*anatomy.describe(), *(units.describe() for units in stages.motor_units(anatomy, settings))]
-            )
-        )
+        place_electrodes(anatomy, settings.electrodes)
+        muscles = stages.motor_units(anatomy, settings)
+        print("\n".join([*anatomy.describe(), *(units.describe() for units in muscles)]))
+        for warning in setting_warnings(settings, "record"):
+            print(f"{WARNING}{warning}")
         if settings.time.end is None:
             print(f"{WARNING}time.end is not set. A recording needs it; lead fields do not.")
-        else:
-            print(
-                f"{sum(map(len, all_firings(settings.pools(), case.end))):,} firings in {case.end:g} ms, "
-                f"{len(channels)} channels at {rate:g} Hz."
-            )
+            return
+        firings = sum(
+            len(times)
+            for pool, units in zip(settings.pools(), muscles, strict=True)
+            for times in pool_firings(pool, case.end, units.fibres.areas.sum(axis=1))
+        )
+        print(f"{firings:,} firings in {case.end:g} ms, {len(channels)} channels at {rate:g} Hz.")
 
 
 def _check_coupling(coupling: config.Configuration, backend: str | None, at_rest: bool) -> str:

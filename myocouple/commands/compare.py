@@ -1,35 +1,52 @@
 """`myocouple compare`: the features of a result and of a measured recording, as a table and a figure."""
 
+import logging
 import math
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from myocouple.comparison.features import features
 from myocouple.comparison.figure import comparison_figure
-from myocouple.comparison.measured import SUFFIXES, Hints, read_measured
-from myocouple.recording.loading import load_recording
+from myocouple.comparison.measured import Hints, read_measured
+from myocouple.comparison.quality import quality_warnings
+from myocouple.comparison.readers.choice import SUFFIXES
+from myocouple.recording.loading import streamed
 from myocouple.results import results_in
 from participants.common.errors import InputError
 from participants.common.run import own_files
 from participants.common.settings.tables import write_table
 
+log = logging.getLogger(__name__)
+
 _FILES = "compare.csv", "compare.png"
 
 
 def compare(
-    sources: list[Path], hints: Hints, start: float | None, end: float | None, out: Path | None
+    sources: list[Path],
+    hints: Hints,
+    start: float | None,
+    end: float | None,
+    notch: float | None,
+    out: Path | None,
 ) -> None:
     """The files go to `out`, or else beside the first source."""
     is_measured = [not path.is_dir() and path.suffix.lower() not in (".h5", ".toml") for path in sources]
     if hints != Hints() and not any(is_measured):
+        given = ", ".join(f"--{name}" for name, value in vars(hints).items() if value)
         raise InputError(
-            f"--rate, --unit, --grid and --spacing describe a file ({', '.join(SUFFIXES)}), and none is "
-            "given.\nLeave them out."
+            f"{given}: this describes a file ({', '.join(SUFFIXES)}), and none is given.\nLeave it out."
         )
     found = {}
     for path, measured in zip(sources, is_measured, strict=True):
-        own = features(read_measured(path, hints) if measured else load_recording(path), start, end)
-        found[f"{path}{' again' * (str(path) in found)}"] = own
+        with nullcontext(read_measured(path, hints)) if measured else streamed(path) as recording:
+            try:
+                side = features(recording, start, end, notch)
+            except InputError as error:
+                raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+            for warning in quality_warnings(recording, side) if measured else []:
+                log.warning("%s: %s", path, warning)
+        found[f"{path}{' again' * (str(path) in found)}"] = side
     folder = out or (
         sources[0].parent if sources[0].is_file() and sources[0].suffix != ".toml" else results_in(sources[0])
     )
@@ -39,10 +56,12 @@ def compare(
         )
 
     rows: list[tuple[Any, ...]] = [
-        ("from (s)", *(own.span[0] for own in found.values())),
-        ("to (s)", *(own.span[1] for own in found.values())),
+        ("from (s)", *(side.span[0] for side in found.values())),
+        ("to (s)", *(side.span[1] for side in found.values())),
     ]
-    rows += [(key, *(own.values[key] for own in found.values())) for key in next(iter(found.values())).values]
+    rows += [
+        (key, *(side.values[key] for side in found.values())) for key in next(iter(found.values())).values
+    ]
     widths = [min(max(len(name), 8), 30) + 2 for name in found]
     print(f"{'':36}" + "".join(f"{name[-30:]:>{width}}" for name, width in zip(found, widths, strict=True)))
     for key, *values in rows:
@@ -54,5 +73,5 @@ def compare(
     folder.mkdir(parents=True, exist_ok=True)
     own_files.record(folder, _FILES)
     write_table(folder / _FILES[0], ["feature", *found], rows)
-    comparison_figure({name[-45:]: own for name, own in found.items()}).savefig(folder / _FILES[1], dpi=100)
+    comparison_figure({name[-45:]: side for name, side in found.items()}).savefig(folder / _FILES[1], dpi=100)
     print(f"The table and the figure are {folder / _FILES[0]} and {_FILES[1]}")

@@ -1,9 +1,11 @@
 """What the commands that run a case share: opening it, its results folder, and the final report."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Any
 
+from myocouple.launcher.logs import logged_to
 from myocouple.launcher.protocol import WARNING
 from participants.common.errors import InputError
 from participants.common.run.restart import RestartPoint
@@ -18,8 +20,12 @@ def open_case(
     """The checked case. Options of a coupling are refused if it has none."""
     case = load_case(folder, overrides or ())
     if not case.settings.program:
+        from myocouple.recording.case import check_output
+
         with case.locating_errors():
             check_muscle_case(case)
+            settings = case.settings
+            check_output(settings, settings.recording.rate or 1000 / settings.output.interval, case.end)
     if case.coupling is None and (timeout is not None or backend == "precice"):
         option = "--backend precice" if timeout is None else "--timeout"
         raise InputError(f"{option} has no effect on a case without a coupling.\nLeave it out.")
@@ -37,7 +43,10 @@ def export_after_run(case: Case[Any], results: ResultsFolder) -> None:
     if not case.settings.program and case.settings.recording.formats:
         from myocouple.recording.loading import export_results
 
-        with case.locating_errors():
+        with (
+            case.locating_errors(),
+            logged_to(None if logging.getLogger("myocouple").handlers else sys.stdout, logging.WARNING),
+        ):
             export_results(results.folder, case.settings.recording.formats)
 
 

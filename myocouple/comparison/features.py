@@ -4,6 +4,7 @@ docs/compare.md defines each. A channel that is missing or flat is NaN, and is l
 """
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +15,58 @@ from myocouple.recording.signals import Signals
 from myocouple.recording.spectra import median_frequency, power_spectrum
 from participants.common.errors import InputError
 
-_BAND, _USUAL_SPAN = (20.0, 500.0), (7.0, 25.0)
-"""In Hz and in s."""
+_BAND, _USUAL_SPAN, _SEGMENT = (20.0, 500.0), (7.0, 25.0), 0.5
+"""In Hz, in s, and in s of Welch's method."""
 _AVERAGED, _FEWEST_FIRINGS, _LARGEST, _ALIKE = 50.0, 20, 10, 0.8
 """The ms about a firing, the firings and the units that count, and the correlation of a wave that travels."""
-_UPSAMPLING = 16
+_UPSAMPLING, _NOTCH_WIDTH, _BLOCK_VALUES = 16, 2.0, 600_000
+"""The second is in Hz."""
+_OF_POTENTIAL = (
+    "peak-to-peak (uV)",
+    "duration (ms)",
+    "median frequency (Hz)",
+    "half-width (mm)",
+    "velocity (m/s)",
+)
+
+
+class Summary:
+    """Sums over the filtered (samples, rows, columns) signals of one montage, in uV, block after block."""
+
+    def __init__(self, rate: float, segment: int, first: Floats) -> None:
+        self._rate, self._segment, self._samples, self._segments = rate, segment, 0, 0
+        self.excerpt = first[:segment].copy()
+        """The first samples."""
+        self.frequencies = np.fft.rfftfreq(segment, 1 / rate)
+        self._power = np.zeros((len(self.frequencies), first[0].size))
+        self._moments = np.zeros((4, *first.shape[1:]))
+
+    def add(self, signals: Floats, count: int) -> None:
+        """A block of `count` samples, followed by any that its last segment overlaps."""
+        block = signals[:count]
+        squares = block * block
+        self._moments += [part.sum(axis=0) for part in (block, squares, squares * block, squares * squares)]
+        self._samples += count
+        hop = self._segment // 2
+        covered = signals[: count + self._segment - hop].reshape(-1, block[0].size)
+        if (segments := (len(covered) - self._segment) // hop + 1) > 0:
+            self._power += segments * power_spectrum(covered, self._rate, self._segment / self._rate)[1]
+            self._segments += segments
+
+    @property
+    def rms(self) -> Floats:
+        """(rows, columns)"""
+        return np.sqrt(self._moments[1] / self._samples)
+
+    @property
+    def power(self) -> Floats:
+        """(frequencies, channels)"""
+        return self._power / self._segments
+
+    @property
+    def kurtosis(self) -> Floats:
+        mean, second, third, fourth = self._moments / self._samples
+        return (fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4) / (second - mean**2) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,84 +75,90 @@ class Features:
     """By name with the unit. NaN where the recording does not have what it takes."""
     span: tuple[float, float]
     """In s."""
-    signals: dict[str, Floats]
-    """(samples, rows, columns) filtered, in uV: "monopolar" and "SD", as far as they are known."""
+    signals: dict[str, Summary]
+    """Of "monopolar" and "SD", as far as they are known."""
     largest: Floats | None
     """(samples, rows, columns) the SD average of the largest unit."""
     rate: float
 
 
-def features(recording: Signals, start: float | None = None, end: float | None = None) -> Features:
-    """Between two times in s: by default 7 and 25, or the last 70% of what is shorter."""
+def features(
+    recording: Signals, start: float | None = None, end: float | None = None, notch: float | None = None
+) -> Features:
+    """Between two times in s: by default 7 and 25, or the last 70% of what is shorter.
+
+    `notch` is a frequency of the mains in Hz, which is filtered out with its multiples.
+    """
+    rate, (start, end) = recording.rate, _span(recording, start, end)
+    first, last = round(start * rate), round(end * rate)
+    trains = [times[(times >= 1000 * start) & (times < 1000 * end)] for times in recording.firings]
+    trains = [times for times in trains if len(times) >= _FEWEST_FIRINGS]
+    segment, reach = min(round(_SEGMENT * rate), last - first), 2 * round(_AVERAGED / 2000 * rate)
+    places = [np.rint(times * rate / 1000).astype(int) for times in trains]
+    places = [samples[(samples >= first + reach) & (samples < last - reach)] for samples in places]
+    summaries, sums, forces = dict[str, Summary](), dict[int, Floats](), []
+    for block, offset, montages in _filtered_blocks(recording, first, last, segment, notch):
+        for name, signals in montages.items():
+            onward = signals[block.start - offset : last - offset]
+            summaries.setdefault(name, Summary(rate, segment, onward)).add(onward, block.stop - block.start)
+        for unit, samples in enumerate(places if "SD" in montages else []):
+            for place in samples[(samples >= block.start) & (samples < block.stop)] - offset:
+                sums[unit] = sums.get(unit, 0) + montages["SD"][place - reach : place + reach]
+        forces.append(np.asarray(recording.force[block], np.float32))
+    if not any(np.isfinite(summary.rms).any() for summary in summaries.values()):
+        raise InputError(
+            f"every channel is flat or has gaps between {start:g} and {end:g} s.\n"
+            "Choose another --start and --end."
+        )
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # the median of nothing is NaN
+        values = _of_signal("monopolar", summaries.get("monopolar")) | _of_signal("SD", summaries.get("SD"))
+        values["RMS, SD over monopolar"] = values["RMS, SD (uV)"] / values["RMS, monopolar (uV)"]
+        averages = [
+            _centred(total / len(places[unit])) for unit, total in sums.items() if np.isfinite(total).any()
+        ]
+        averages = sorted(averages, key=lambda muap: -np.nanmax(np.ptp(muap, axis=0)))[:_LARGEST]
+        along, across = (spacing or np.nan for spacing in recording.spacings)
+        shapes = np.reshape([potential_features(muap, rate, along, across) for muap in averages], (-1, 5))
+        for name, column in zip(_OF_POTENTIAL, shapes.T, strict=True):
+            values[f"SD MUAP {name}"] = float(np.nanmedian(column))
+        force = np.concatenate(forces)
+        values |= {
+            "units that fire": float(len(trains)) if recording.firings else np.nan,
+            "firing rate (Hz)": float(np.median([1000 / np.diff(times).mean() for times in trains])),
+            "interval CoV": float(np.median([stats.variation(np.diff(times)) for times in trains])),
+            "force CoV (%)": float(100 * force.std(dtype=float) / abs(force.mean(dtype=float))),
+        }
+    return Features(values, (start, end), summaries, averages[0] if averages else None, rate)
+
+
+def _span(recording: Signals, start: float | None, end: float | None) -> tuple[float, float]:
     duration = len(recording.emg) / recording.rate
-    end = min(
-        _USUAL_SPAN[1] if end is None and (start or 0) < _USUAL_SPAN[1] else duration if end is None else end,
-        duration,
-    )
-    start = (min(_USUAL_SPAN[0], 0.3 * end) if end > 1 else 0.0) if start is None else start
-    first, last = round(start * recording.rate), round(end * recording.rate)
-    if not 0 <= first < last - 32:
+    if end is None:
+        end = _USUAL_SPAN[1] if (start or 0) < _USUAL_SPAN[1] else duration
+    end = min(end, duration)
+    if start is None:
+        start = min(_USUAL_SPAN[0], 0.3 * end) if end > 1 else 0.0
+    if not 0 <= start * recording.rate < end * recording.rate - 33:
         raise InputError(
             f"the span from {start:g} to {end:g} s has too few samples, in a recording of {duration:g} s.\n"
             "Choose another --start and --end."
         )
-    signals = _filtered(recording, first, last)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # the median of nothing is NaN
-        values = {
-            key: value
-            for name in ("monopolar", "SD")
-            for key, value in _of_signal(name, signals.get(name), recording.rate).items()
-        }
-        values["RMS, SD over monopolar"] = values["RMS, SD (uV)"] / values["RMS, monopolar (uV)"]
-        trains = [
-            own[(own >= 1000 * start) & (own < 1000 * end)] - 1000 * first / recording.rate
-            for own in recording.firings
-        ]
-        trains = [own for own in trains if len(own) >= _FEWEST_FIRINGS]
-        averages = [
-            triggered_average(signals["SD"], own, recording.rate) for own in trains if "SD" in signals
-        ]
-        averages = sorted(averages, key=lambda own: -np.nanmax(np.ptp(own, axis=0)))[:_LARGEST]
-        shapes = np.array(
-            [potential_features(own, recording.rate, recording.spacing) for own in averages]
-        ).reshape(-1, 5)
-        names = (
-            "peak-to-peak (uV)",
-            "duration (ms)",
-            "median frequency (Hz)",
-            "half-width (mm)",
-            "velocity (m/s)",
-        )
-        values |= {
-            f"SD MUAP {name}": float(np.nanmedian(column))
-            for name, column in zip(names, shapes.T, strict=True)
-        }
-        force = np.asarray(recording.force[first:last], float)
-        values |= {
-            "units that fire": float(len(trains)) if recording.firings else np.nan,
-            "firing rate (Hz)": float(np.median([1000 / np.diff(own).mean() for own in trains])),
-            "interval CoV": float(np.median([stats.variation(np.diff(own)) for own in trains])),
-            "force CoV (%)": float(100 * force.std() / force.mean()),
-        }
-    return Features(values, (start, end), signals, averages[0] if averages else None, recording.rate)
+    return start, end
 
 
-def triggered_average(signals: Floats, times: Floats, rate: float) -> Floats:
-    """The mean around some times in ms. It is centred on its energy, since a firing precedes its
-    potential."""
-    half, places = round(_AVERAGED / 2000 * rate), np.rint(times * rate / 1000).astype(int)
-    places = places[(places >= 2 * half) & (places < len(signals) - 2 * half)]
-    wide = sum(signals[place - 2 * half : place + 2 * half] for place in places) / max(
-        len(places), 1
-    ) + np.zeros_like(signals[: 4 * half])
+def _centred(wide: Floats) -> Floats:
+    """The half of a triggered average that lies about its energy, since a firing precedes its potential."""
+    half = len(wide) // 4
     centre = half + int(np.nansum(wide[half : 3 * half] ** 2, axis=(1, 2)).argmax())
     return wide[centre - half : centre + half]
 
 
-def potential_features(muap: Floats, rate: float, spacing: float) -> tuple[float, float, float, float, float]:
+def potential_features(
+    muap: Floats, rate: float, along: float, across: float
+) -> tuple[float, float, float, float, float]:
     """Of a (samples, rows, columns) SD potential, on its largest channel: the peak-to-peak value, the
-    duration in ms, the median frequency, the half-width in mm and the velocity in m/s. `spacing` is in cm."""
+    duration in ms, the median frequency, the half-width in mm and the velocity in m/s. The spacings are in
+    cm."""
     sizes = np.ptp(muap, axis=0)
     row, column = np.unravel_index(np.nanargmax(sizes), sizes.shape)
     trace = muap[:, row, column]
@@ -115,13 +169,13 @@ def potential_features(muap: Floats, rate: float, spacing: float) -> tuple[float
     for side in (sizes[row, column:], sizes[row, column::-1]):
         for below in np.flatnonzero(side < side[0] / 2)[:1]:
             widths.append(below - (side[0] / 2 - side[below]) / (side[below - 1] - side[below]))
-    width = 10 * spacing * np.mean(widths) if widths else np.nan
+    width = 10 * across * np.mean(widths) if widths else np.nan
     return (
         sizes[row, column],
         (late - early) * 1000 / rate,
         frequency,
         width,
-        conduction_velocity(np.diff(muap[:, :, column], axis=1), rate, spacing),
+        conduction_velocity(np.diff(muap[:, :, column], axis=1), rate, along),
     )
 
 
@@ -142,34 +196,59 @@ def conduction_velocity(doubles: Floats, rate: float, spacing: float) -> float:
     )
 
 
-def _filtered(recording: Signals, first: int, last: int) -> dict[str, Floats]:
-    margin = min(first, round(recording.rate))
-    emg = 1000 * np.asarray(recording.emg[first - margin : last + round(recording.rate)], float)
-    corners = _BAND[0], min(_BAND[1], 0.49 * recording.rate)
-    emg = signal.sosfiltfilt(
-        signal.butter(2, corners, "bandpass", fs=recording.rate, output="sos"),
-        np.where(np.ptp(emg, axis=0) > 0, emg, np.nan),
-        axis=0,
-    )
-    emg = emg[margin : margin + last - first].reshape(-1, *recording.grid)
-    montage = recording.settings.get("electrodes", {}).get("montage", "monopolar")
+def _filtered_blocks(
+    recording: Signals, first: int, last: int, segment: int, notch: float | None
+) -> Iterator[tuple[slice, int, dict[str, Floats]]]:
+    """Each block, the sample at which its margin begins, and by montage the signals with their margins."""
+    montage, rate = recording.settings.get("electrodes", {}).get("montage", "monopolar"), recording.rate
     if montage == "double-differential":
         raise InputError(
             "these channels are double differential, and the features are of the others.\n"
             "Change electrodes.montage."
         )
-    if montage == "single-differential":
-        return {"SD": emg}
-    return {"monopolar": emg} | ({"SD": np.diff(emg, axis=1)} if recording.grid[0] > 1 else {})
+    highest = min(_BAND[1], 0.49 * rate)
+    lines = np.arange(notch, highest, notch) if notch else np.empty(0)
+    sections = np.vstack(
+        [
+            signal.butter(2, (_BAND[0], highest), "bandpass", fs=rate, output="sos"),
+            *(np.concatenate(signal.iirnotch(line, line / _NOTCH_WIDTH, rate)) for line in lines),
+        ]
+    )
+    hop, margin = segment // 2, round(rate * (2 if notch else 1))
+    size = max(_BLOCK_VALUES // len(recording.channels), 4 * margin) // hop * hop
+    blocks = [slice(start, min(start + size, last)) for start in range(first, last, size)]
+    extremes = [
+        pick(raw, axis=0) for block in blocks for raw in [recording.emg[block]] for pick in (np.min, np.max)
+    ]
+    is_live = np.ptp(extremes, axis=0) > 0
+    for block in blocks:
+        offset = max(block.start - margin, 0)
+        emg = 1000 * np.asarray(recording.emg[offset : block.stop + margin], float)
+        emg = np.where(
+            np.isfinite(emg), emg, emg[block.start - offset]
+        )  # a gap outside the span does no harm
+        emg = signal.sosfiltfilt(sections, np.where(is_live, emg, np.nan), axis=0, padlen=15)
+        emg = emg.reshape(-1, *recording.grid)
+        if montage == "single-differential":
+            yield block, offset, {"SD": emg}
+        else:
+            yield (
+                block,
+                offset,
+                {"monopolar": emg} | ({"SD": np.diff(emg, axis=1)} if emg.shape[1] > 1 else {}),
+            )
 
 
-def _of_signal(name: str, signals: Floats | None, rate: float) -> dict[str, float]:
-    own = np.full((64, 1), np.nan) if signals is None else signals.reshape(len(signals), -1)
-    frequencies, power = power_spectrum(own, rate)
-    by_channel = {
-        f"RMS, {name} (uV)": np.sqrt((own**2).mean(axis=0)),
-        f"median frequency, {name} (Hz)": median_frequency(frequencies, power),
-        f"mean frequency, {name} (Hz)": frequencies @ power / power.sum(axis=0),
-        f"kurtosis, {name}": stats.kurtosis(own, fisher=False),
-    }
-    return {key: float(np.nanmedian(values)) for key, values in by_channel.items()}
+def _of_signal(name: str, summary: Summary | None) -> dict[str, float]:
+    keys = (
+        f"RMS, {name} (uV)",
+        f"median frequency, {name} (Hz)",
+        f"mean frequency, {name} (Hz)",
+        f"kurtosis, {name}",
+    )
+    if summary is None:
+        return dict.fromkeys(keys, np.nan)
+    frequencies, power = summary.frequencies, summary.power
+    mean = frequencies @ power / power.sum(axis=0)
+    by_channel = summary.rms, median_frequency(frequencies, power), mean, summary.kurtosis
+    return {key: float(np.nanmedian(values)) for key, values in zip(keys, by_channel, strict=True)}

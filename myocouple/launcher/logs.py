@@ -28,10 +28,16 @@ class _Stream(logging.StreamHandler):
             super().handleError(record)
 
 
-def log_to_console(rank: int = 0, level: int = logging.INFO) -> None:
-    """Ranks above 0 log only errors. A failure's message is left out, since it goes to stderr."""
+def log_to_console(rank: int = 0, level: int = logging.INFO, warnings_apart: bool = False) -> None:
+    """Ranks above 0 log only errors. A failure's message is left out, since it goes to stderr.
+
+    So do the warnings of a command whose output is a table, which wants them apart.
+    """
     handler = _Stream(sys.stdout)
     handler.addFilter(lambda record: record.name != failure.__name__)
+    if warnings_apart:
+        handler.addFilter(lambda record: record.levelno < logging.WARNING)
+        _add(_Stream(sys.stderr), logging.WARNING)
     _add(handler, level if rank == 0 else logging.ERROR)
 
 

@@ -3,11 +3,14 @@
 import math
 
 from adapter import config
+from myocouple.recording.formats.limits import check_formats
+from participants.common.anatomy.electrodes.montage import channel_names
 from participants.common.errors import InputError
 from participants.common.settings.case import Case
-from participants.common.settings.checks import check_anatomy
+from participants.common.settings.checks import check_amplifier, check_anatomy
 from participants.common.settings.limits import check_magnitudes
 from participants.common.settings.loading import NO_FILE, CaseSource, load_settings
+from participants.common.settings.sections.muscle_case import Settings
 
 
 def load_uncoupled(source: CaseSource) -> Case:
@@ -32,3 +35,11 @@ def load_uncoupled(source: CaseSource) -> Case:
         check_magnitudes("", settings.model_dump(exclude_unset=True, warnings=False))
         check_anatomy(settings)
     return case
+
+
+def check_output(settings: Settings, rate: float, end: float) -> list[str]:
+    """Refuse now what the amplifier or a format would refuse after the work. Returns the channels' names."""
+    channels = channel_names(settings.electrodes)
+    check_amplifier(settings.recording, rate, channels)
+    check_formats(settings.recording.formats, end * rate / 1000, len(channels))
+    return channels

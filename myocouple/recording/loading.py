@@ -14,7 +14,7 @@ from myocouple.recording.result import Recording
 from myocouple.recording.signals import Signals
 from myocouple.results import RunResults, results_in
 from participants.common.errors import InputError
-from participants.common.run.own_files import RECORDING
+from participants.common.run.own_files import AMPLIFIED, RECORDING
 from participants.common.run.results_folder import ResultsFolder
 from participants.common.settings.case import RECORDER
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
@@ -43,6 +43,10 @@ def export_results(folder: Path, formats: Collection[str]) -> list[Path]:
     """Add those files of some formats that a results folder lacks, as its own."""
     results, names = ResultsFolder(folder), export.files_of(formats)
     with streamed(folder) as recording:
+        amplifier = RecordingSettings.model_construct(**recording.settings.get("recording", {}))
+        if "csv" in formats and recording.muaps is None and amplifier.changes_signal:
+            names.append(AMPLIFIED)
+            log.warning("A run's emg.csv is before the amplifier. %s is after it.", AMPLIFIED)
         return export.write_files(
             recording, folder, [name for name in names if not results.path(name).exists()]
         )

@@ -11,11 +11,7 @@ _MOST_ROWS, _MOST_POINTS = 16, 4000
 
 def overview(recording: Signals, start: float, end: float) -> Figure:
     """From one time in ms to another."""
-    forces = (
-        {}
-        if np.isnan(recording.force[0])
-        else {recording.units.get("muscle", ["muscle"])[0]: recording.force}
-    )
+    forces = {} if np.isnan(recording.force[0]) else {recording.muscles[0]: recording.force}
     forces |= recording.other_forces
     heights = [3, 1.5, 1][: 2 + bool(forces)]
     figure, panels = plt.subplots(

@@ -5,6 +5,7 @@ import math
 import time
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -15,6 +16,7 @@ from adapter.arrays import Floats
 from myocouple.launcher.logs import logged_to
 from myocouple.launcher.ranks import on_root
 from myocouple.recording.amplifier import Amplifier
+from myocouple.recording.case import check_output
 from myocouple.recording.result import Recording
 from myocouple.recording.stages import unit_potentials
 from participants.common.errors import SettingError
@@ -23,11 +25,10 @@ from participants.common.run.results_folder import ResultsFolder
 from participants.common.run.session import peak_memory, versions_in_use
 from participants.common.run.stopwatch import Stopwatch
 from participants.common.settings.case import RECORDER, Case
-from participants.common.settings.checks import check_amplifier
-from participants.common.settings.commands import keys_of_other_command
+from participants.common.settings.commands import setting_warnings
 from participants.common.settings.limits import MAX_END, require_disk, require_memory
 from participants.common.settings.sections.recording import USUAL_RATE
-from participants.electrophysiology.motor_units.firing import all_firings
+from participants.electrophysiology.motor_units.firing import pool_firings
 from participants.electrophysiology.stepper import Stepper, UnitPotentials
 
 log = logging.getLogger(__name__)
@@ -53,18 +54,19 @@ class Recorder:
             raise SettingError("time.end", f"{cause}.\nSet it, in ms: a minute is 60000.")
         self.rate = settings.recording.rate or USUAL_RATE
         self.samples = math.ceil(case.end * self.rate / 1000 * (1 - 1e-12))
-        check_amplifier(settings.recording, self.rate)
-        self._electrodes = (
-            1 if settings.electrodes.positions else settings.electrodes.rows * settings.electrodes.columns
-        )
+        self._channels = len(check_output(settings, self.rate, case.end))
 
     def in_memory(self) -> Recording:
         require_memory(
-            4 * self.samples * (self._electrodes + 2),
+            4 * self.samples * (self._channels + 2),
             "time.end",
             "the signals",
             "Give out=, which keeps them on the disk.",
         )
+        if self._case.settings.recording.formats:
+            log.warning(
+                "recording.formats has no effect without out=. The recording's export writes them too."
+            )
         potentials, trains = self._prepare()
 
         def synthesise() -> Recording:
@@ -81,7 +83,7 @@ class Recorder:
         """`started` is when the command began, in seconds since the epoch."""
         size = (
             self.samples
-            * self._electrodes
+            * self._channels
             * (4 + sum(_BYTES_A_VALUE.get(name, 0) for name in set(self._case.settings.recording.formats)))
         )
         require_disk(size, results.folder, "time.end", "Record for a shorter time")
@@ -101,10 +103,25 @@ class Recorder:
                 results.leave()
 
     def _prepare(self) -> tuple[UnitPotentials, list[Floats]]:
-        if sentence := keys_of_other_command(self._case.settings, "record"):
-            log.info("%s", sentence)
-        trains = on_root(self._comm, lambda: all_firings(self._case.settings.pools(), self._case.end))
-        self.potentials = potentials = unit_potentials(self._case.settings, self._comm)
+        settings, end, pools = self._case.settings, self._case.end, self._case.settings.pools()
+        for warning in setting_warnings(settings, "record"):
+            log.warning("%s", warning)
+        # Only a drive that is a force has to wait for the units' sizes.
+        early = [
+            None if pool.firing.drive_is == "force" else on_root(self._comm, partial(pool_firings, pool, end))
+            for pool in pools
+        ]
+        self.potentials = potentials = unit_potentials(settings, self._comm)
+
+        def all_trains() -> list[Floats]:
+            by_muscle = zip(early, pools, potentials.muscles, strict=True)
+            return [
+                times
+                for known, pool, muscle in by_muscle
+                for times in known or pool_firings(pool, end, muscle.areas)
+            ]
+
+        trains = on_root(self._comm, all_trains)
         log.info(
             "%s",
             "\n".join(line for line in potentials.description if not line.startswith(("  ", "The distance"))),

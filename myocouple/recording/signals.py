@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from adapter.arrays import Floats
+from myocouple.recording.levels import steady_force
 
 _BLOCK_VALUES = 300_000
 
@@ -50,10 +51,29 @@ class Signals:
         return len(self.channels) // columns, columns
 
     @property
+    def spacings(self) -> tuple[float, float]:
+        """From one row to the next, and from one column to the next, in cm; 0 where there is only one."""
+        places = self.positions.reshape(*self.grid, 3)
+        along, across = (np.linalg.norm(np.diff(places, axis=axis), axis=2) for axis in (0, 1))
+        return float(np.median(along)) if along.size else 0.0, float(
+            np.median(across)
+        ) if across.size else 0.0
+
+    @property
     def spacing(self) -> float:
         """From one row to the next, in cm; 0 if there is only one."""
-        steps = np.linalg.norm(np.diff(self.positions.reshape(*self.grid, 3), axis=0), axis=2)
-        return float(np.median(steps)) if steps.size else 0.0
+        return self.spacings[0]
+
+    @property
+    def muscles(self) -> list[str]:
+        """The muscle of each unit. The first is the active one."""
+        active = (self.settings.get("limb") or {}).get("active") or "muscle"
+        return list(self.units.get("muscle", [active] * len(self.firings)))
+
+    @property
+    def max_force(self) -> float:
+        """What the active muscle holds at a drive of 1 at its first length, in N. It is NaN for a run."""
+        return float(steady_force(self.settings, self.units, np.ones(1))[0])
 
     def blocks(self, multiple: int = 1) -> Iterator[slice]:
         """Consecutive runs of samples that need little memory. All but the last are a multiple of some

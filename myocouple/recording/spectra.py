@@ -20,4 +20,4 @@ def median_frequency(frequencies: Floats, power: Floats) -> Floats:
     """(channels,) NaN for one without power."""
     edges = np.append(0, frequencies + frequencies[1] / 2)
     sums = np.pad(power.cumsum(axis=0), ((1, 0), (0, 0))).T
-    return np.array([np.interp(own[-1] / 2, own, edges) if own[-1] > 0 else np.nan for own in sums])
+    return np.array([np.interp(row[-1] / 2, row, edges) if row[-1] > 0 else np.nan for row in sums])

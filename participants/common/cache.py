@@ -13,6 +13,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from adapter.files import replacing
 from participants.common.errors import SimulationError
 
 logger = logging.getLogger(__name__)
@@ -48,16 +49,14 @@ def read_entry(path: Path) -> bytes | None:
 def write_entry(path: Path, content: bytes) -> None:
     """Other processes see either all of it or none."""
     try:
-        with tempfile.TemporaryDirectory(prefix="write-", dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            draft.write_bytes(content + hashlib.sha256(content).digest())
-            draft.replace(path)
+        with replacing(path) as file:
+            file.write(content + hashlib.sha256(content).digest())
     except OSError as error:
-        raise unwritable(path, error) from None
+        raise SimulationError(unwritable(path, error)) from None
 
 
-def unwritable(path: Path, error: OSError) -> SimulationError:
-    return SimulationError(
+def unwritable(path: Path, error: OSError) -> str:
+    return (
         f"{path}: the cache cannot be written ({error.strerror}).\n"
         "Free some space, or set MYOCOUPLE_CACHE to another folder."
     )

@@ -14,7 +14,7 @@ import os
 import pickle
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -25,9 +25,9 @@ import numpy as np
 from pydantic import BaseModel
 from scipy import sparse
 
+from adapter.files import remove_abandoned
 from adapter.restart.archive import read_state, write_state
 from participants.common.cache import cache_folder, digest, unwritable
-from participants.common.errors import SimulationError
 
 log = logging.getLogger(__name__)
 
@@ -69,8 +69,8 @@ def stage[**P, T](what: str = "", *, stored: bool = True) -> Callable[[Callable[
                     with _noting_warnings() as noted:
                         result = function(*arguments, **keywords)
                     _warnings[result] = list(dict.fromkeys(record.getMessage() for record in noted))
-                    if stored:
-                        _store_once(path, result, comm)
+                    if stored and (comm is None or comm.rank == 0):
+                        _store(path, result)
             _alive[path] = result
             return result  # type: ignore[return-value]
 
@@ -141,12 +141,10 @@ def _code_key() -> str:
 @contextmanager
 def _alone(name: str, is_needed: bool) -> Iterator[None]:
     """Of several processes that want a result at once, one computes it while the others sleep."""
-    if not is_needed:
-        yield
-        return
-    with (cache_folder() / f"{name}.lock").open("a") as lock:
-        with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
+    with ExitStack() as held:
+        if is_needed:
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(held.enter_context((cache_folder() / f"{name}.lock").open("a")), fcntl.LOCK_EX)
         yield
 
 
@@ -183,27 +181,20 @@ def _load(path: Path) -> Any:
     return result
 
 
-def _store_once(path: Path, result: Any, comm: Any) -> None:
-    """The first rank writes, and all raise its error."""
-    failure = None
-    try:
-        if comm is None or comm.rank == 0:
-            _store(path, result)
-    except OSError as error:
-        failure = str(unwritable(path, error))
-    if failure := comm.bcast(failure) if comm else failure:
-        raise SimulationError(failure)
-
-
 def _store(path: Path, result: Any) -> None:
+    """A failure is only a warning. If one rank raised it, the others would wait for that rank for ever."""
     structure, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
     _Pickler(structure, protocol=5, buffer_callback=buffers.append).dump(result)
     arrays = [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
     state = {"structure": np.frombuffer(structure.getvalue(), np.uint8), "arrays": arrays}
-    path.parent.mkdir(exist_ok=True)
-    write_state(path, state | {"warnings": _warnings[result]})
+    remove_abandoned(cache_folder(), "stages/.*", ".*.checksum.*", "build-*")
+    try:
+        path.parent.mkdir(exist_ok=True)
+        write_state(path, state | {"warnings": _warnings[result]})
+    except OSError as error:
+        log.warning("%s", unwritable(path, error).replace("\n", " "))
     with suppress(OSError):  # another process may be doing the same
         total = 0
-        for entry in sorted(path.parent.glob("*.npz"), key=lambda entry: -entry.stat().st_mtime):
+        for entry in sorted(path.parent.glob("[!.]*.npz"), key=lambda entry: -entry.stat().st_mtime):
             if (total := total + entry.stat().st_size) > _MOST_BYTES and entry != path:
                 entry.unlink()

@@ -6,6 +6,7 @@ from participants.common.anatomy.choice import open_case_anatomy
 from participants.common.anatomy.electrodes.placing import place_electrodes, require_over_passive_tissue
 from participants.common.anatomy.probes import outside_territory, probe_points
 from participants.common.settings.case import FAT, Case
+from participants.common.settings.commands import setting_warnings
 from participants.electrophysiology.membrane import MembraneModel
 from participants.electrophysiology.mesh_checks import mesh_warnings
 from participants.electrophysiology.motor_units.firing import firing_times
@@ -19,11 +20,13 @@ def check_inputs(case: Case) -> list[str]:
     resources = Resources(case, case.folder)
     anatomy = open_case_anatomy(case, resources.check)
     pool = pool_on_lines(anatomy, settings.units)
-    firings = sum(map(len, firing_times(settings.firing, settings.units, case.end)))
+    firings = sum(
+        map(len, firing_times(settings.firing, settings.units, case.end, pool.sizes(anatomy.muscle)))
+    )
     channels = place_electrodes(anatomy, settings.electrodes)
     if FAT in case.participants:
         require_over_passive_tissue(anatomy, channels)
-    warnings = mesh_warnings(anatomy, pool, settings)
+    warnings = [*setting_warnings(settings, "run"), *mesh_warnings(anatomy, pool, settings)]
     for index, probe in enumerate(settings.probes):
         terms = probe_points(anatomy, index, probe)
         if probe.unit is not None:

@@ -12,6 +12,8 @@ ALIGNED = 6.0
 _COARSE, _TOO_COARSE, _ADVISED = 0.5, 2.0, 0.25
 """Cell lengths, over the distance that the voltage diffuses in 1 ms. At the first, Hodgkin and Huxley's
 action potential is 4% too fast; at the second, all of it lies in about three cells."""
+_COARSE_STEP = 0.1
+"""In ms. With it the human preset's action potential is a quarter too slow."""
 
 
 def mesh_warnings(anatomy: Anatomy, pool: Pool, settings: Settings) -> list[str]:
@@ -19,6 +21,11 @@ def mesh_warnings(anatomy: Anatomy, pool: Pool, settings: Settings) -> list[str]
     found = anatomy.run_warnings(pool.filling)
     scale = float(np.sqrt(settings.muscle.intracellular[0] / (pool.am * pool.cm).max()))
     found += cable_warnings(float(anatomy.muscle.segment_lengths.mean()), scale)
+    if settings.time.step >= _COARSE_STEP:
+        found.append(
+            f"time.step = {settings.time.step:g} ms is too long for an action potential, which will be slow. "
+            f"Set it to {_COARSE_STEP / 2:g} or less; output.interval sets the samples."
+        )
     angle, width = anatomy.obliquity()
     if angle > ALIGNED and (crossing := width * np.sin(np.radians(angle))) > _COARSE * scale:
         found.append(

@@ -12,10 +12,11 @@ from participants.common.run.motion import MeshMotion
 from participants.common.run.session import Session
 from participants.common.run.stepping import equal_steps
 from participants.common.settings.case import FAT, MECHANICS
-from participants.common.settings.commands import keys_of_other_command
+from participants.common.settings.commands import setting_warnings
 from participants.electrophysiology.coupling import MuscleCoupling
 from participants.electrophysiology.mesh_checks import mesh_warnings
 from participants.electrophysiology.motor_units.firing import firing_times
+from participants.electrophysiology.motor_units.pool import pool_on_lines
 from participants.electrophysiology.multidomain.model import Multidomain
 from participants.electrophysiology.output import OutputWriter
 from participants.electrophysiology.resources import Resources
@@ -48,14 +49,16 @@ def run(session: Session) -> None:
 
 def _build(session: Session) -> tuple[Anatomy, Multidomain]:
     settings, case = session.settings, session.case
-    if sentence := keys_of_other_command(settings, "run"):
-        log.info("%s", sentence)
+    for warning in setting_warnings(settings, "run"):
+        log.warning("%s", warning)
     resources = Resources(case, session.results.folder, session.comm.size, session.start)
     channels = settings.electrodes.rows * settings.electrodes.columns * (not settings.electrodes.positions)
     anatomy = open_case_anatomy(case, partial(resources.check, channels=channels))
     log.info("%s", "\n".join(anatomy.describe()))
     resources.check(nodes := anatomy.cost_of_node * len(anatomy.points), channels=channels)
-    trains = firing_times(settings.firing, settings.units, case.end)
+    is_force = settings.firing.drive_is == "force"
+    sizes = pool_on_lines(anatomy, settings.units).sizes(anatomy.muscle) if is_force else None
+    trains = firing_times(settings.firing, settings.units, case.end, sizes)
     with_fat = FAT not in case.participants
     muscle = Multidomain(anatomy, settings, trains, session.comm, with_fat, session.stopwatch)
     resources.check(nodes, muscle.pool.factors.nnz, len(muscle.model.state_names), channels)

@@ -9,7 +9,7 @@ import numpy as np
 
 from adapter.arrays import Floats
 from participants.common.numerics.compiled_kernels import call, load_library
-from participants.common.settings.sections.mechanics import FORCE_LENGTH_WIDTH, MechanicsSettings
+from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.common.settings.sections.muscle_case import PoolSettings
 from participants.electrophysiology.motor_units.twitches import twitch_peaks, twitch_times
 
@@ -128,7 +128,7 @@ class Stepper:
             self._add_twitches(unit, forces[unit.muscle])
         times = self._interval * (self.done + np.arange(samples))
         for force, pool in zip(forces, self._pools, strict=True):
-            force *= self._force_length(np.interp(times, pool.times, pool.stretches))
+            force *= self._mechanics.force_at(np.interp(times, pool.times, pool.stretches))
         self.done += samples
         for unit in self._units:
             unit.firings = unit.firings[max(self._first_audible(unit) - 1, 0) :]
@@ -176,9 +176,3 @@ class Stepper:
         numbers = np.arange(len(stretches))
         places = np.interp(np.interp(times, pool.times, pool.stretches), stretches, numbers)
         return np.maximum(1 - np.abs(places - numbers[:, None]), 0)
-
-    def _force_length(self, stretches: Floats) -> Floats:
-        """The parabola of the mechanics."""
-        mechanics = self._mechanics
-        strains = (stretches / mechanics.optimal_stretch - 1) / FORCE_LENGTH_WIDTH
-        return np.maximum(1 - mechanics.force_length * strains**2, 0)

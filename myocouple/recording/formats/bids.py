@@ -2,18 +2,23 @@
 
 import gzip
 import json
+import re
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from adapter.errors import ConfigurationError
+from adapter.text import as_cell, read_text
 from myocouple.recording.formats.edf import labels_of, write_edf
 from myocouple.recording.formats.tables import formatted
 from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
 from participants.common.settings.sections.recording import RecordingSettings
+from participants.common.settings.tables import EXCEL, MAX_BYTES
 
 _README = """\
 Simulated surface EMG, written by myocouple {version}. No person was recorded.
@@ -32,10 +37,12 @@ _REFERENCES = {
 
 
 def write_bids(root: Path, recording: Signals) -> None:
-    own = RecordingSettings.model_construct(**recording.settings.get("recording", {}))
+    amplifier = RecordingSettings.model_construct(**recording.settings.get("recording", {}))
     version = metadata.version("myocouple")
-    subject, labels = f"sub-{own.subject}", labels_of(recording.channels)
-    folder, stem = root / subject / "emg", f"{subject}_task-{own.task}"
+    # A table has to name a channel as the BDF file does.
+    as_text = replace(recording, channels=list(map(_cell, recording.channels)))
+    subject, labels = f"sub-{amplifier.subject}", labels_of(as_text.channels)
+    folder, stem = root / subject / "emg", f"{subject}_task-{amplifier.task}"
     folder.mkdir(parents=True)
     (root / "code").mkdir()
     (root / "README").write_text(_README.format(version=version))
@@ -52,33 +59,40 @@ def write_bids(root: Path, recording: Signals) -> None:
     )
     _tsv(root / "participants.tsv", ["participant_id"], [[subject]])
 
-    write_edf(folder / f"{stem}_emg.bdf", recording)
+    write_edf(folder / f"{stem}_emg.bdf", as_text)
     filters: dict[str, Any] = (
-        {"band-pass": {"kind": "Butterworth", "order": own.filter_order, "corners (Hz)": own.band}}
-        if own.band
+        {
+            "band-pass": {
+                "kind": "Butterworth",
+                "order": amplifier.filter_order,
+                "corners (Hz)": amplifier.band,
+            }
+        }
+        if amplifier.band
         else {}
     )
-    filters |= {"notch": {"frequency (Hz)": own.mains_frequency}} if own.notch else {}
+    filters |= {"notch": {"frequency (Hz)": amplifier.mains_frequency}} if amplifier.notch else {}
     _json(
         folder / f"{stem}_emg.json",
         {
-            "TaskName": own.task,
+            "TaskName": amplifier.task,
             "Manufacturer": "myocouple (simulation)",
             "SoftwareVersions": version,
             "EMGPlacementScheme": "Measured",
             "EMGReference": _reference(recording.settings),
             "EMGChannelCount": len(labels),
             "SamplingFrequency": recording.rate,
-            "PowerLineFrequency": own.mains_frequency if own.mains or own.notch else "n/a",
+            "PowerLineFrequency": amplifier.mains_frequency if amplifier.mains or amplifier.notch else "n/a",
             "RecordingType": "continuous",
             "SoftwareFilters": filters or "n/a",
         },
     )
-    states = ["bad" if name in own.bad_channels else "good" for name in recording.channels]
+    muscle = _cell(recording.muscles[0])
+    states = ["bad" if name in amplifier.bad_channels else "good" for name in recording.channels]
     _tsv(
         folder / f"{stem}_channels.tsv",
-        ["name", "type", "units", "status"],
-        ([label, "EMG", "uV", state] for label, state in zip(labels, states, strict=True)),
+        ["name", "type", "units", "status", "target_muscle"],
+        ([label, "EMG", "uV", state, muscle] for label, state in zip(labels, states, strict=True)),
     )
     places = (
         [label, *(f"{x:.4f}" for x in place), "limb"]
@@ -112,7 +126,7 @@ def write_bids(root: Path, recording: Signals) -> None:
 
 def is_our_data_set(root: Path) -> bool:
     try:
-        return bool(json.loads((root / _DESCRIPTION).read_text())["GeneratedBy"][0]["Name"] == "myocouple")
+        return bool(json.loads((root / _DESCRIPTION).read_bytes())["GeneratedBy"][0]["Name"] == "myocouple")
     except (OSError, ValueError, LookupError, TypeError):
         return False
 
@@ -123,32 +137,62 @@ def add_to_data_set(single: Path, root: Path) -> None:
     files = {
         path: root / path.relative_to(single) for path in [*subject.glob("emg/*"), *single.glob("code/*")]
     }
+    _require_same_case(root, subject.name, files.values())
     for source, target in sorted(files.items(), key=lambda pair: "_task-" not in pair[0].name):
         if target.exists() and ("_task-" in target.name or target.read_bytes() != source.read_bytes()):
             keys = "recording.subject" + " or recording.task" * ("_task-" in target.name)
             raise InputError(f"{root}: it already has {target.name}.\nGive this recording another {keys}.")
     table = root / "participants.tsv"
-    header, *rows = [line.split("\t") for line in table.read_text().splitlines() if line] or [
-        ["participant_id"]
-    ]
+    header, *rows = _participants(table)
     for source, target in files.items():
         target.parent.mkdir(parents=True, exist_ok=True)
         source.replace(target)
-    if subject.name not in (row[0] for row in rows):
+    if subject.name not in (row[0].strip('"') for row in rows):
         _tsv(single / table.name, header, [*rows, [subject.name, *["n/a"] * (len(header) - 1)]])
         (single / table.name).replace(table)
 
 
+def _require_same_case(root: Path, subject: str, targets: Iterable[Path]) -> None:
+    """BIDS forbids labels that differ only in their letter case, since many file systems would merge them."""
+    present = [path.name for path in [*root.glob("sub-*"), *root.glob("sub-*/*/*_task-*")]]
+    known = {label.lower(): label for name in present for label in name.split("_")}
+    for label in [
+        subject,
+        *(label for path in targets for label in path.name.split("_") if "task-" in label),
+    ]:
+        if known.get(label.lower(), label) != label:
+            key = "recording.subject" if label == subject else "recording.task"
+            raise InputError(
+                f"{root}: it has {known[label.lower()]}, from which {label} differs only in letter case.\n"
+                f"Give this recording the same {key}, or one that differs by more."
+            )
+
+
+def _participants(path: Path) -> list[list[str]]:
+    """The header and the rows. A spreadsheet may have saved them in its own encoding."""
+    try:
+        lines = read_text(path, MAX_BYTES, EXCEL).split("\n") if path.exists() else []
+    except ConfigurationError as error:
+        raise InputError(str(error)) from None
+    rows = [line.split("\t") for line in lines if line.strip()] or [["participant_id"]]
+    if rows[0][0].strip('"') != "participant_id":
+        raise InputError(
+            f"{path}:1: its first column is not participant_id.\nSave it with tabs between the columns."
+        )
+    return rows
+
+
 def _write_events(path: Path, recording: Signals) -> None:
-    _tsv(path, ["onset", "duration", "sample", "trial_type", "unit_id"], [])
-    with path.open("a") as file:
+    _tsv(path, ["onset", "duration", "sample", "trial_type", "unit_id", "muscle"], [])
+    ends = np.array([f"{unit}\t{_cell(muscle)}" for unit, muscle in enumerate(recording.muscles)], object)
+    with path.open("a", encoding="utf-8") as file:
         for block in recording.blocks():
             units, times = recording.firings_in(
                 block.start * 1000 / recording.rate, block.stop * 1000 / recording.rate
             )
             samples = np.minimum(np.rint(times * recording.rate / 1000), len(recording.emg) - 1)
             file.write(
-                formatted(np.column_stack([times / 1000, samples, units]), "%.7f\t0\t%d\tfiring\t%d\n")
+                formatted(np.column_stack([times / 1000, samples, ends[units]]), "%.7f\t0\t%d\tfiring\t%s\n")
             )
     _json(
         path.with_suffix(".json"),
@@ -159,6 +203,7 @@ def _write_events(path: Path, recording: Signals) -> None:
                 "Levels": {"firing": "A motor unit fires at its junctions"},
             },
             "unit_id": {"Description": "The motor unit, counted from 0 in the order of recruitment"},
+            "muscle": {"Description": "The muscle that the motor unit belongs to"},
         },
     )
 
@@ -172,10 +217,14 @@ def _reference(settings: dict[str, Any]) -> str:
         )
     given = (
         settings["electrodes"]["reference"]
-        if settings.get("limb")
+        if settings.get("limb") or settings["electrodes"].get("reference", "skin") != "skin"
         else settings["numerics"]["ground"] or settings["numerics"]["gauge"]
     )
     return _REFERENCES.get(str(given), str(given))
+
+
+def _cell(text: str) -> str:
+    return as_cell(re.sub(r'[\t\r\n"]', "_", text))
 
 
 def _json(path: Path, content: dict[str, Any]) -> None:
@@ -183,4 +232,4 @@ def _json(path: Path, content: dict[str, Any]) -> None:
 
 
 def _tsv(path: Path, header: list[str], rows: Iterable[list[str]]) -> None:
-    path.write_text("".join("\t".join(row) + "\n" for row in [header, *rows]))
+    path.write_text("".join("\t".join(row) + "\n" for row in [header, *rows]), "utf-8")

@@ -7,13 +7,11 @@ for each data record.
 import logging
 import math
 import re
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 from myocouple.recording.signals import Signals
-from participants.common.errors import SettingError
 
 log = logging.getLogger(__name__)
 
@@ -21,26 +19,31 @@ log = logging.getLogger(__name__)
 def labels_of(channels: list[str]) -> list[str]:
     """The format has room for 16 ASCII characters. Where that makes two alike, all get their number in
     front."""
-    labels = [re.sub(r"[^ -~]|\"", "_", name).strip()[:16].strip() for name in channels]
+    labels = [_ascii(name).strip()[:16].strip() for name in channels]
     if len({*labels, "EDF Annotations", "BDF Annotations"}) < len(labels) + 2:
         labels = [f"{number} {label}"[:16].strip() for number, label in enumerate(labels)]
     return labels
 
 
+def _ascii(text: str) -> str:
+    return re.sub(r"[^ -~]|\"", "_", text)
+
+
 def record_length(rate: float, samples: int) -> tuple[int, str]:
     """The samples and the seconds of a data record: up to a second, and if it can be, a divisor of the
-    length."""
-    exact = Fraction(rate).limit_denominator(1000)
-    seconds = {count: count / exact for count in range(1, math.ceil(10 * rate) + 1)}
-    usable = [count for count, own in seconds.items() if (own * 10**6).denominator == 1]
-    if not usable:
-        raise SettingError(
-            "recording.rate", f"EDF and BDF cannot state a rate of {rate:.10g} Hz.\nUse a whole number."
-        )
+    length.
+
+    The format states the seconds in 8 characters. Where no record gives the rate exactly, the nearest does.
+    """
+    seconds = {count: round(count / rate, 6) for count in range(1, math.ceil(9 * rate) + 1)}
+    misfits = {count: abs(length * rate / count - 1) for count, length in seconds.items()}
+    least = min(misfit for count, misfit in misfits.items() if count <= 2 * rate)
+    usable = [count for count, misfit in misfits.items() if misfit < 1e-14]
+    usable = usable or [count for count, misfit in misfits.items() if misfit <= least]
     short = [count for count in usable if seconds[count] <= 1] or usable[:1]
     ample = [count for count in short if count >= min(rate / 50, samples)] or short[-1:]
     count = min(ample, key=lambda count: (-samples % count, -count))
-    return count, f"{float(seconds[count]):.6f}".rstrip("0").rstrip(".")
+    return count, f"{seconds[count]:.6f}".rstrip("0").rstrip(".")
 
 
 def write_edf(path: Path, recording: Signals) -> None:
@@ -70,7 +73,7 @@ def write_edf(path: Path, recording: Signals) -> None:
         f"{'X X X X':80}{'Startdate 01-JAN-2000 X X myocouple':80}01.01.0000.00.00",
         f"{256 * (len(labels) + 2):<8}{kind + '+C':44}{records:<8}{seconds:8}{len(labels) + 1:<4}",
         *(f"{label:16}" for label in [*labels, f"{kind} Annotations"]),
-        fields(80, "simulated surface electrode") + fields(8, "uV"),
+        fields(80, _ascii(f"simulated surface electrode over {recording.muscles[0]}")[:80]) + fields(8, "uV"),
         fields(8, f"-{limit}", -1) + fields(8, limit, 1),
         fields(8, -largest, -largest - 1) + fields(8, largest, largest),
         fields(80, "") + fields(8, count, room) + fields(32, ""),
@@ -86,9 +89,9 @@ def write_edf(path: Path, recording: Signals) -> None:
                 .reshape(-1, count, len(labels))
                 .mT.astype("<i4", order="C")
             )
-            for own, text in zip(digits, _annotations(recording, block, count, seconds), strict=True):
+            for samples, text in zip(digits, _annotations(recording, block, count, seconds), strict=True):
                 file.write(
-                    own.view(np.uint8).reshape(-1, 4)[:, :size].tobytes() + text.ljust(size * room, b"\0")
+                    samples.view(np.uint8).reshape(-1, 4)[:, :size].tobytes() + text.ljust(size * room, b"\0")
                 )
 
 
@@ -103,6 +106,16 @@ def _annotations(recording: Signals, block: slice, count: int, seconds: str) -> 
     ]
     cuts = np.searchsorted(times, edges)
     return [
-        f"+{number * float(seconds):.6f}\x14\x14\0{''.join(texts[first:last])}".encode()
+        f"+{number * float(seconds):.6f}\x14\x14\0{'' if number else _pools(recording)}"
+        f"{''.join(texts[first:last])}".encode()
         for number, first, last in zip(numbers, cuts, cuts[1:], strict=False)
     ]
+
+
+def _pools(recording: Signals) -> str:
+    """Where there are several muscles, an annotation for each at the start, such as "biceps: 0 to 99"."""
+    muscles = recording.muscles
+    if len(names := dict.fromkeys(muscles)) == 1:
+        return ""
+    spans = {name: (first := muscles.index(name), first + muscles.count(name) - 1) for name in names}
+    return "".join(f"+0\x14{_ascii(name)}: {first} to {last}\x14\0" for name, (first, last) in spans.items())

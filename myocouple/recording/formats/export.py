@@ -11,14 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from adapter.config.spelling import suggest
+from adapter.files import remove_abandoned
 from myocouple.recording.formats.bids import add_to_data_set, is_our_data_set
+from myocouple.recording.formats.limits import check_formats
 from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
-from participants.common.run.own_files import EXPORTS, RECORDING
+from participants.common.run.own_files import AMPLIFIED, EXPORTS, RECORDING
 
 _WRITERS = {
     RECORDING: ("hdf5", "write_hdf5"),
     "emg.csv": ("tables", "write_emg"),
+    AMPLIFIED: ("tables", "write_emg"),
+    "units.csv": ("tables", "write_units"),
     "force.csv": ("tables", "write_force"),
     "firings.csv": ("tables", "write_firings"),
     "electrodes.csv": ("tables", "write_electrodes"),
@@ -68,9 +72,12 @@ def write_files(
     put: Callable[[Path, Path], Path] = Path.replace,
 ) -> list[Path]:
     """Each takes its name once it is whole."""
+    formats = [kind for kind, files in EXPORTS.items() if files[0] in names]
+    check_formats(formats, len(recording.emg), len(recording.channels))
     written = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        remove_abandoned(folder, ".export-*")
         for name in names:
             if name == "force.csv" and np.isnan(recording.force[0]):
                 continue

@@ -1,6 +1,8 @@
 """recording.h5, the file that `load` reads. docs/recording.md lists its contents."""
 
+import errno
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,8 +13,11 @@ import h5py
 import numpy as np
 
 from myocouple.recording.signals import Signals
-from participants.common.errors import InputError
+from participants.common.errors import InputError, SimulationError
 from participants.common.run.results_folder import FORMAT_VERSION
+
+_MAPPED_FROM = 8_000_000
+"""In bytes. A map holds a file descriptor for as long as it lives."""
 
 
 @contextmanager
@@ -32,8 +37,8 @@ def filling(path: Path, recording: Signals) -> Iterator[tuple[Any, Any]]:
             )
             file["firings/counts"] = counts = np.array([len(times) for times in recording.firings])
             times = file.create_dataset("firings/times", (counts.sum(),), float)
-            for end, own in zip(counts.cumsum(), recording.firings, strict=True):
-                times[end - len(own) : end] = own
+            for end, train in zip(counts.cumsum(), recording.firings, strict=True):
+                times[end - len(train) : end] = train
             if recording.muaps is not None:
                 file["muaps"] = recording.muaps
             for name, values in recording.units.items():
@@ -44,6 +49,14 @@ def filling(path: Path, recording: Signals) -> Iterator[tuple[Any, Any]]:
             emg.attrs["unit"], force.attrs["unit"], times.attrs["unit"] = "mV", "N", "ms"
             yield emg, force
         draft.replace(path)
+    except SimulationError:
+        raise
+    except (OSError, RuntimeError) as error:  # HDF5 says only that closing the file has failed too
+        number = getattr(error.__context__ or error, "errno", None)
+        raise InputError(
+            f"{path}: the file cannot be written ({os.strerror(number) if number else error}).\n"
+            "Free some space, or choose another folder."
+        ) from None
     finally:
         draft.unlink(missing_ok=True)
 
@@ -53,7 +66,7 @@ def write_hdf5(path: Path, recording: Signals) -> None:
         for block in recording.blocks():
             emg[block] = recording.emg[block]
             force[block] = np.column_stack(
-                [own[block] for own in (recording.force, *recording.other_forces.values())]
+                [signal[block] for signal in (recording.force, *recording.other_forces.values())]
             )
 
 
@@ -62,8 +75,8 @@ def streamed(path: Path) -> Iterator[Signals]:
     """A recording whose EMG is read only where it is sliced."""
     try:
         file = h5py.File(path, "r", locking=False)
-    except OSError:
-        raise _damaged(path) from None
+    except OSError as error:
+        raise _unreadable(path, error) from None
     with file:
         if file.attrs.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
             raise InputError(
@@ -81,14 +94,14 @@ def streamed(path: Path) -> Iterator[Signals]:
                 muaps=file["muaps"][()] if "muaps" in file else None,
                 positions=file["positions"][()],
                 units={
-                    name: own.asstr()[()].tolist() if own.dtype == object else own[()]
-                    for name, own in file.get("units", {}).items()
+                    name: facts.asstr()[()].tolist() if facts.dtype == object else facts[()]
+                    for name, facts in file.get("units", {}).items()
                 },
                 other_forces=dict(zip(further, force.T[1:], strict=True)),
                 settings=json.loads(file["settings"][()]),
             )
-        except (KeyError, OSError, ValueError):
-            raise _damaged(path) from None
+        except (KeyError, OSError, ValueError) as error:
+            raise _unreadable(path, error) from None
         yield recording
 
 
@@ -98,12 +111,24 @@ def read_hdf5(path: Path) -> Signals:
 
 
 def _mapped(path: Path, data: Any) -> np.ndarray:
-    """An array that takes memory only where it is used. Changing it leaves the file as it is."""
-    offset = data.id.get_offset()
-    return data[()] if offset is None else np.asarray(np.memmap(path, data.dtype, "c", offset, data.shape))
+    """A large array takes memory only where it is used. Changing it leaves the file as it is."""
+    if (offset := data.id.get_offset()) is None or data.nbytes < _MAPPED_FROM:
+        return data[()]
+    try:
+        return np.asarray(np.memmap(path, data.dtype, "c", offset, data.shape))
+    except OSError as error:
+        raise _unreadable(path, error) from None
 
 
-def _damaged(path: Path) -> InputError:
+def _unreadable(path: Path, error: Exception) -> InputError:
+    number = getattr(error, "errno", None)
+    if number in (errno.EMFILE, errno.ENFILE):
+        return InputError(
+            f"{path}: there are too many open files. Each long recording that is loaded holds up to two.\n"
+            "Keep fewer at once, or raise the limit by ulimit -n."
+        )
+    if number:
+        return InputError(f"{path}: the file cannot be read ({os.strerror(number)}).\nCheck its permissions.")
     return InputError(
         f"{path}: this is not a recording as myocouple writes it.\n"
         "Restore the file, or record the case again."

@@ -7,6 +7,15 @@ import numpy as np
 from myocouple.recording.signals import Signals
 from participants.common.settings.tables import write_table
 
+_UNITS_OF_FACTS = {
+    "fibres": "",
+    "area": "_cm2",
+    "diameter": "_um",
+    "velocity": "_m_per_s",
+    "twitch_time": "_ms",
+    "tetanic_force": "_N",
+}
+
 
 def formatted(rows: np.ndarray, row_format: str) -> str:
     return row_format * len(rows) % tuple(rows.ravel().tolist())
@@ -32,6 +41,13 @@ def write_firings(path: Path, recording: Signals) -> None:
             file.write(formatted(np.column_stack(recording.firings_in(start, start + 20_000)), "%d,%.12g\n"))
 
 
+def write_units(path: Path, recording: Signals) -> None:
+    """Each unit's muscle, and what else is known of it by a single number."""
+    facts = {name: recording.units[name] for name in _UNITS_OF_FACTS if name in recording.units}
+    rows = zip(range(len(recording.firings)), recording.muscles, *facts.values(), strict=True)
+    write_table(path, ["unit", "muscle", *(name + _UNITS_OF_FACTS[name] for name in facts)], rows)
+
+
 def _write_signals(path: Path, recording: Signals, names: list[str], signals: list[np.ndarray]) -> None:
     write_table(path, ["time_ms", *names], [])
     with path.open("a", encoding="utf-8") as file:
@@ -39,7 +55,7 @@ def _write_signals(path: Path, recording: Signals, names: list[str], signals: li
             times = np.arange(block.start, block.stop) * 1000 / recording.rate
             file.write(
                 formatted(
-                    np.column_stack([times, *(own[block] for own in signals)]),
+                    np.column_stack([times, *(signal[block] for signal in signals)]),
                     "%.12g" + ",%.7g" * len(names) + "\n",
                 )
             )

@@ -16,7 +16,7 @@ SETTINGS, SUMMARY, COUPLING, REPORT = "settings.json", "summary.json", "coupling
 PREVIEW, SAVES, RECORDING = "geometry.npz", "restart", "recording.h5"
 EXPORTS = {
     "hdf5": [RECORDING],
-    "csv": ["emg.csv", "force.csv", "firings.csv", "electrodes.csv"],
+    "csv": ["emg.csv", "force.csv", "firings.csv", "electrodes.csv", "units.csv"],
     "edf": ["recording.edf"],
     "bdf": ["recording.bdf"],
     "bids": ["bids"],
@@ -24,6 +24,8 @@ EXPORTS = {
     "muedit": ["muedit.mat"],
 }
 """The files of each of `recording.formats`."""
+AMPLIFIED = "emg-amplified.csv"
+"""The EMG of a run after the amplifier. Its emg.csv is what the participants wrote."""
 RECORD = ".outputs"
 """Has a line for each file or folder of the run, or for a pattern of several."""
 _PATTERN = "pattern: "
@@ -34,6 +36,10 @@ _OF_PARTICIPANT = {
     RECORDER: [RECORDING, "electrodes.csv", "firings.csv", PREVIEW],
 }
 RESERVED = {SETTINGS, SUMMARY, COUPLING, REPORT, *(name for own in _OF_PARTICIPANT.values() for name in own)}
+DERIVED = {AMPLIFIED, *(name for names in EXPORTS.values() for name in names)}.difference(
+    *(_OF_PARTICIPANT[name] for name in (MUSCLE, MECHANICS))
+)
+"""What is made from a run's results once it has ended."""
 
 
 def patterns_of_run(

@@ -16,7 +16,7 @@ from adapter import config
 from adapter.files import replacing
 from participants.common.errors import AlreadyCompleteError, InputError, SettingError
 from participants.common.run import own_files
-from participants.common.run.own_files import COUPLING, PREVIEW, RECORD, SAVES, SETTINGS, SUMMARY
+from participants.common.run.own_files import COUPLING, DERIVED, PREVIEW, RECORD, SAVES, SETTINGS, SUMMARY
 from participants.common.run.restart import RestartPoint, restart_policy
 from participants.common.settings.case import Case
 
@@ -101,8 +101,7 @@ class ResultsFolder:
         source = (self.restart.source or self.folder).resolve() if self.restart else self.folder
         self.start = self._choose_start(case, self.restart, source) if self.restart else 0.0
         restarts = own_files.read_json(source / SUMMARY).get("restarted_at", []) if self.start else []
-        if not self.start or source != self.folder:
-            self._clear()
+        self._clear(continues=bool(self.start) and source == self.folder, is_muscle=not case.settings.program)
         if self.start and source != self.folder:
             self._copy(case, source)
         (self.folder / "logs").mkdir(exist_ok=True)
@@ -179,19 +178,24 @@ class ResultsFolder:
                 "Move that away, or choose another --out."
             )
 
-    def _clear(self) -> None:
-        if earlier := sorted(own_files.own_files(self.folder)):
+    def _clear(self, continues: bool, is_muscle: bool) -> None:
+        """A run that `continues` keeps its files, but for the exports, which end where it had ended."""
+        earlier = sorted(own_files.own_files(self.folder))
+        if continues:
+            earlier = [path for path in earlier if is_muscle and path.name in DERIVED]
+        if earlier:
             archive = unused(self.folder / "earlier")
-            for path in [*earlier, *own_files.matching(self.folder, [RECORD])]:
+            for path in [*earlier, *own_files.matching(self.folder, [] if continues else [RECORD])]:
                 (target := archive / path.relative_to(self.folder)).parent.mkdir(parents=True, exist_ok=True)
                 path.rename(target)
                 if path.parent != self.folder and not any(path.parent.iterdir()):
                     path.parent.rmdir()
-            self.notices.append(f"The earlier results are now in {archive}")
+            self.notices.append(f"The earlier {'exports' if continues else 'results'} are now in {archive}")
 
     def _copy(self, case: Case[Any], source: Path) -> None:
         files = own_files.own_files(source) | own_files.matching(source, [RECORD])
-        kept = [path for path in files if path.relative_to(source).parts[0] not in (SAVES, "precice-run")]
+        left = {SAVES, "precice-run", *(() if case.settings.program else DERIVED)}
+        kept = [path for path in files if path.relative_to(source).parts[0] not in left]
         self._require_free(
             [glob.escape(str(path.relative_to(source))) for path in kept if path.name != RECORD]
         )

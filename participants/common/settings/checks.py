@@ -144,7 +144,6 @@ def _check_settings(case: Case) -> None:
         raise SettingError("time.end", "the run has no end.\nSet it, in ms.")
     check_limits(case)
     check_anatomy(settings)
-    check_amplifier(settings.recording, settings.recording.rate or 1000 / settings.output.interval)
     if settings.limb and MECHANICS in case.participants:
         raise SettingError(
             "limb",
@@ -184,7 +183,7 @@ def _check_settings(case: Case) -> None:
         names.append(probe.name)
 
 
-def check_amplifier(settings: RecordingSettings, rate: float, channels: Sequence[str] | None = None) -> None:
+def check_amplifier(settings: RecordingSettings, rate: float, channels: Sequence[str]) -> None:
     has_mains = settings.mains or settings.notch or "mains" in settings.bad_channels.values()
     for key, frequency in (
         ("band", settings.band and settings.band[1]),
@@ -196,8 +195,8 @@ def check_amplifier(settings: RecordingSettings, rate: float, channels: Sequence
                 f"{frequency:g} Hz is not below half the rate of {rate:g} Hz.\n"
                 "Lower it, or raise recording.rate.",
             )
-    for name in settings.bad_channels if channels else ():
-        if channels and name not in channels:
+    for name in settings.bad_channels:
+        if name not in channels:
             raise SettingError(
                 "recording.bad_channels", f'there is no channel "{name}".\n{suggest(name, channels[:200])}'
             )

@@ -1,11 +1,11 @@
-"""The keys that only `run` uses, and those that only `record` does. The other command lists them in its
-log."""
+"""Settings that are allowed, but that the chosen command will not use, or that are hardly meant."""
 
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 
 from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.muscle_case import Settings
+from participants.common.settings.sections.output import CLOSEST, USUAL_SPACING, ElectrodeSettings
 
 _ONLY_RUN = (
     *(
@@ -34,8 +34,30 @@ _ONLY_RECORD = (
 )
 
 
-def keys_of_other_command(settings: Settings, command: str) -> str | None:
-    """A sentence that lists those that are set, if any."""
+def setting_warnings(settings: Settings, command: str) -> list[str]:
+    found = _crowding(settings.electrodes)
+    if keys := _keys_of_other_command(settings, command):
+        other = "record" if command == "run" else "run"
+        found.append(f"Only myocouple {other} uses {', '.join(keys)}. Here that has no effect.")
+    return found
+
+
+def _crowding(electrodes: ElectrodeSettings) -> list[str]:
+    counts = electrodes.rows, electrodes.columns * (electrodes.layout == "grid")
+    gaps = [gap or USUAL_SPACING for gap, count in zip(electrodes.spacings, counts, strict=True) if count > 1]
+    if electrodes.positions or not gaps:
+        return []
+    if min(gaps) < CLOSEST:
+        return [f"The electrodes are only {10 * min(gaps):.2g} mm apart. electrodes.spacing is in cm."]
+    if min(gaps) < electrodes.diameter:
+        return [
+            f"The electrodes overlap: they are {electrodes.diameter:g} cm wide and {min(gaps):g} cm apart. "
+            "electrodes.diameter is in cm."
+        ]
+    return []
+
+
+def _keys_of_other_command(settings: Settings, command: str) -> list[str]:
     given = list(_given(settings))
     if command == "run":
         patterns = [
@@ -46,13 +68,9 @@ def keys_of_other_command(settings: Settings, command: str) -> str | None:
     else:
         patterns = [*_ONLY_RUN, *["muscle.cells_across", "electrodes.attachment"] * bool(settings.limb)]
         patterns += ["membrane.*", "stimulus.*", "time.step"] * (settings.fibres.wave != "membrane")
-        given = [key for key in given if key not in _ALSO_RECORD]
-    found = [key for key in given if any(fnmatchcase(key, pattern) for pattern in patterns)]
-    return (
-        f"Only myocouple {'record' if command == 'run' else 'run'} uses {', '.join(found)}."
-        if found
-        else None
-    )
+        heeded = {*_ALSO_RECORD, *["coupling"] * (settings.coupling is False)}
+        given = [key for key in given if key not in heeded]
+    return [key for key in given if any(fnmatchcase(key, pattern) for pattern in patterns)]
 
 
 def _given(table: Section, prefix: str = "") -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import resource
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -77,6 +78,7 @@ def check_magnitudes(key: str, value: Any) -> None:
                 "probes",
                 "firing.times",
                 "firing.drive",
+                "mechanics.stretch",
                 "numerics.ground",
                 "units.centres",
                 "electrodes.",
@@ -96,6 +98,8 @@ def require_memory(size: float, key: str, what: str, remedy: str) -> None:
     present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     with suppress(OSError, ValueError):
         present = min(present, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+        present = min(present, addresses)
     if size > present:
         raise SettingError(
             key,

@@ -69,9 +69,7 @@ def parse_overrides(arguments: Iterable[str]) -> list[Override]:
             value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             value = text
-        overrides.append(
-            Override(key, TypedText(value) if isinstance(value, str) else value, f"--set {argument}")
-        )
+        overrides.append(Override(key, _typed(value), f"--set {argument}"))
     return overrides
 
 
@@ -84,10 +82,7 @@ def python_overrides(settings: Mapping[str, Any] | None) -> list[Override]:
     overrides = []
     for key, given in (settings or {}).items():
         label = f"settings[{json.dumps(str(key), ensure_ascii=False)}]"
-        value = _plain(label, given)
-        overrides.append(
-            Override(str(key), TypedText(value) if isinstance(value, str) else value, label, True)
-        )
+        overrides.append(Override(str(key), _typed(_plain(label, given)), label, True))
     return overrides
 
 
@@ -95,6 +90,15 @@ def write_overrides(path: Path, settings: Mapping[str, Any] | None) -> str:
     """Hand the settings of a Python call to other processes. Returns the argument for `--set`."""
     path.write_text(json.dumps({override.key: override.value for override in python_overrides(settings)}))
     return f"{FROM_FILE}{path}"
+
+
+def _typed(value: Any) -> Any:
+    """With each text in it, however deep, marked as typed in the working folder."""
+    if isinstance(value, dict):
+        return {name: _typed(inner) for name, inner in value.items()}
+    if isinstance(value, list):
+        return list(map(_typed, value))
+    return TypedText(value) if isinstance(value, str) else value
 
 
 def _plain(label: str, value: Any) -> Any:

@@ -19,12 +19,12 @@ from participants.common.errors import InputError
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 200_000_000
-_EXCEL = "cp1252"
+EXCEL = "cp1252"
 """The encoding of the CSV files that Excel saves by default in Western Europe and the Americas."""
 XYZ = [rf"{axis}(_?(?P<unit>cm|mm|um|m|(centi|milli|micro)?met(re|er)s?|microns?))?" for axis in "xyz"]
 """The columns of a point."""
 _UNITS = {"", "s", "ms", "v", "mv", "uv", "n", "nm"}
-_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
+COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 """A spreadsheet's errors, such as #DIV/0!, are none."""
 _DELIMITERS = ",;\t| "
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -146,9 +146,9 @@ def by_number(names: Sequence[str]) -> list[int]:
 def find_table(path: Path, required: Sequence[str]) -> Table | None:
     """Commas, semicolons, tabs, bars or spaces may separate the columns. Titles above the header, blank lines
     and lines that begin with # are passed over."""
-    lines = read_text(path, MAX_BYTES, _EXCEL).split("\n")
+    lines = read_text(path, MAX_BYTES, EXCEL).split("\n")
     for (start, line), delimiter in product(enumerate(lines[:100]), _DELIMITERS):
-        header = _names(_split(line.lstrip("#"), delimiter))
+        header = _names(split_line(line.lstrip("#%"), delimiter))
         if all(sum(bool(re.fullmatch(pattern, name)) for name in header) == 1 for pattern in required):
             return _rows_under(path, lines, start, delimiter, header)
     return None
@@ -157,12 +157,12 @@ def find_table(path: Path, required: Sequence[str]) -> Table | None:
 def read_matrix(path: Path) -> Table:
     """Rows of any length, filled up with empty cells. The header is the last line above the first number,
     with the line above it if it holds only units."""
-    lines = read_text(path, MAX_BYTES, _EXCEL).split("\n")
-    filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip() and not _COMMENT.match(line)]
+    lines = read_text(path, MAX_BYTES, EXCEL).split("\n")
+    filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip() and not COMMENT.match(line)]
     delimiter = next(
         (d for d in ";\t|," if any(d in line for _, line in filled[-100:][len(filled) > 1 :])), " "
     )
-    rows = [(n, cells) for n, line in filled if any(cells := _split(line, delimiter))]
+    rows = [(n, cells) for n, line in filled if any(cells := split_line(line, delimiter))]
     if any(re.fullmatch(r"[01]( +[01])+", cell) for _, cells in rows for cell in cells):  # spaces too
         rows = [(n, " ".join(cells).split()) for n, cells in rows]
     is_data = (
@@ -184,8 +184,8 @@ def read_matrix(path: Path) -> Table:
 def _rows_under(path: Path, lines: list[str], start: int, delimiter: str, header: list[str]) -> Table:
     rows, numbers = [], []
     for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = _split(line, delimiter)
-        if not any(cells) or _COMMENT.match(line) or _names(cells) == header:
+        cells = split_line(line, delimiter)
+        if not any(cells) or COMMENT.match(line) or _names(cells) == header:
             continue
         if any(cells[len(header) :]) or (len(cells) < len(header) and any(header[len(cells) :])):
             raise InputError(
@@ -198,7 +198,7 @@ def _rows_under(path: Path, lines: list[str], start: int, delimiter: str, header
     return Table(path, header, rows, numbers, delimiter)
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
     try:
@@ -209,11 +209,14 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def plain_name(text: str) -> str:
+    """As in a table's `header`."""
+    text = text.lower().replace("\xb5", "u").replace("\u03bc", "u").replace("%", " percent ")
+    return re.sub(r"[\W_]+", "_", text).strip("_")
+
+
 def _names(cells: list[str]) -> list[str]:
-    return [
-        re.sub(r"[\W_]+", "_", cell.lower().replace("\xb5", "u").replace("\u03bc", "u")).strip("_")
-        for cell in cells
-    ]
+    return list(map(plain_name, cells))
 
 
 class TableWriter:

@@ -50,6 +50,11 @@ class Pool:
         """(nodes,) the share of the tissue that all units' fibres fill."""
         return self.factors.sum(axis=0)
 
+    def sizes(self, muscle: LineMesh) -> Floats:
+        """(units,) the cross-section of each one's fibres, in cm2."""
+        volumes = muscle.node_volumes(np.ones(len(muscle.quads))).reshape(-1, muscle.layers)
+        return self.factors @ (volumes / muscle.arc_lengths[:, -1:]).ravel()
+
     def factor(self, unit: int, nodes: int) -> Floats:
         """(nodes,) one unit's factor, padded with zeros for the fat."""
         values = np.zeros(nodes)

@@ -9,12 +9,15 @@ from adapter.arrays import Floats, Indices
 from participants.common.anatomy.fibres.bundle import FibreBundle
 from participants.common.anatomy.fibres.draws import labelled_uniform
 from participants.common.anatomy.line_mesh import LineMesh
-from participants.common.settings.sections.recording import FibreSettings
+from participants.common.errors import SettingError
+from participants.common.settings.sections.recording import MAX_FIBRES, FibreSettings
 from participants.electrophysiology.motor_units.pool import Pool
 from participants.electrophysiology.motor_units.seeds import FIBRES, random_stream
 
 _WIDEST_DEVIATE, _MOST_SHORTFALL = 2.5, 0.3
 """The second is the share of a path by which a fibre may stop short of one end."""
+_THINNEST = 1e-4
+"""In cm."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,13 @@ class FibrePopulation:
         )
         self.diameters = 4 / pool.am
         counts = self.areas.sum(axis=1) / (np.pi * self.diameters**2 / 4)
+        if self.diameters.min() < _THINNEST or (settings.count or counts.sum()) > MAX_FIBRES:
+            raise SettingError(
+                "units.diameter",
+                f"fibres of {1e4 * self.diameters.min():.3g} um would number {counts.sum():.3g}.\n"
+                "Check this key, which is in um, or units.am. Or set fibres.count to fewer, which stand "
+                "for all.",
+            )
         self._counts = np.maximum(counts * (settings.count or counts.sum()) / counts.sum(), 1)
         self._labels = lines.labels if isinstance(lines, FibreBundle) else None
 

@@ -16,7 +16,9 @@ from scipy.interpolate import CubicSpline
 
 from adapter.arrays import Floats, Indices
 from participants.common.errors import SettingError
+from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.muscle_case import Settings
+from participants.common.settings.sections.numerics import TimeSettings
 from participants.electrophysiology.membrane import MembraneModel
 from participants.electrophysiology.mesh_checks import cable_warnings
 from participants.electrophysiology.motor_units.pool import Pool
@@ -30,6 +32,8 @@ _CABLE, _BIRTH, _STATIONS, _END = 24, 12, (12, 15, 18), 6
 at which the wave is measured, and the reach of the end."""
 _BEFORE, _LONGEST, _LATEST = 3.0, 60.0, 400.0
 """In ms: how long a wave is followed before and after it arrives, and how long it may take to."""
+_SHORTEST_STEP = 2e-4
+"""In ms."""
 _EXCITED, _AT_REST = 30.0, 3e-3
 """In mV above rest, and as a share of the peak."""
 
@@ -87,8 +91,7 @@ def waves_of(pool: Pool, settings: Settings) -> list[Wave]:
         steps = np.geomspace(am.min(), am.max(), _MOST_DIAMETERS)
         am = steps[np.abs(np.log(am[:, None] / steps)).argmin(axis=1)]
     kinds, of_unit = np.unique(np.column_stack([am, pool.cm, *listed.values()]), axis=0, return_inverse=True)
-    own = constants | dict(zip(listed, kinds.T[2:].tolist(), strict=True))
-    model = MembraneModel(settings.membrane.model_copy(update={"constants": own}))
+    by_kind = constants | dict(zip(listed, kinds.T[2:].tolist(), strict=True))
     scales = np.sqrt(settings.muscle.intracellular[0] / (kinds[:, 0] * kinds[:, 1]))
     dx = settings.muscle.cell_length
     for warning in cable_warnings(dx, scales.min()):
@@ -100,11 +103,33 @@ def waves_of(pool: Pool, settings: Settings) -> list[Wave]:
             "with it and muscle.sigma_i, a cable cannot carry a wave in fewer than 24,000 cells.\n"
             "Check both.",
         )
-    voltages = _until_at_rest(model, settings, kinds[:, 0], kinds[:, 1], round(_CABLE * scale) + 1)
-    waves = [
-        _decomposed(own, 4 / kind[0], scale, dx, settings.time.step)
-        for own, kind in zip(voltages, kinds, strict=True)
-    ]
+    nodes, step = round(_CABLE * scale) + 1, settings.time.step
+    if step < _SHORTEST_STEP:
+        raise SettingError(
+            "time.step", f"a cable would take over {_LONGEST / step:.2g} steps.\nIt is in ms; lengthen it."
+        )
+    size = 20 * len(kinds) * nodes * _LONGEST / step
+    require_memory(size, "time.step", "the cables' voltages", "Lengthen it, or muscle.cell_length.")
+    model = MembraneModel(settings.membrane.model_copy(update={"constants": by_kind}))
+
+    def waves_at(dt: float) -> list[Wave]:
+        stepped = settings.model_copy(update={"time": settings.time.model_copy(update={"step": dt})})
+        voltages = _until_at_rest(model, stepped, kinds[:, 0], kinds[:, 1], nodes)
+        return [
+            _decomposed(voltage, 4 / kind[0], scale, dx, dt)
+            for voltage, kind in zip(voltages, kinds, strict=True)
+        ]
+
+    waves = waves_at(step)
+    if step > (usual := TimeSettings().step):
+        coarse, fine = waves[0].velocity, waves_at(usual)[0].velocity
+        if abs(coarse / fine - 1) > 0.05:
+            log.warning(
+                "With time.step = %g ms a fibre conducts at %.2f m/s, and with %g ms at %.2f. That key is "
+                "the "
+                "step of the membranes; recording.rate sets the samples.",
+                *(step, 10 * coarse, usual, 10 * fine),
+            )
     return [waves[index] for index in of_unit.ravel()]
 
 
@@ -125,7 +150,8 @@ def _until_at_rest(model: MembraneModel, settings: Settings, am: Floats, cm: Flo
             "membrane.model",
             f"in a fibre of {4e4 / am[peaks.argmin()]:.3g} um, a firing starts no action potential that "
             "travels.\n"
-            "Strengthen the stimulus, shorten muscle.cell_length, or check the model's constants.",
+            "Strengthen the stimulus, shorten muscle.cell_length or time.step, or check the model's "
+            "constants.",
         )
     return np.stack(frames, axis=1).astype(float)
 

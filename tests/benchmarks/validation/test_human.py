@@ -35,7 +35,7 @@ def test_the_thigh_lies_inside_every_range():
     assert made.units["fibres"].sum() > 100_000
     differences = np.diff(made.muaps.reshape(200, -1, 13, 5), axis=2)
     for unit in np.argsort(np.ptp(differences, axis=1).max(axis=(1, 2)))[-10:]:
-        assert potential_features(differences[unit], 2048, 0.8)[4] == pytest.approx(
+        assert potential_features(differences[unit], 2048, 0.8, 0.8)[4] == pytest.approx(
             made.units["velocity"][unit], rel=0.05
         )
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from adapter.arrays import Floats
+from participants.common.anatomy.electrodes.table import grid_names, named_electrodes
 from participants.common.errors import SettingError
 from participants.common.settings.sections.output import ElectrodeSettings
 
@@ -28,10 +29,21 @@ def in_montage(electrodes: Channels, settings: ElectrodeSettings) -> Channels:
     """The channels that the settings make of monopolar ones."""
     matrix, stencil = montage_matrix(len(electrodes.names), settings), _STENCILS[settings.montage]
     return Channels(
-        [name + _SUFFIXES[settings.montage] for name in electrodes.names[: matrix.shape[0]]],
+        _named(electrodes.names, settings),
         sparse.csr_array(matrix @ electrodes.weights),
         matrix.astype(bool) @ electrodes.positions / len(stencil),
     )
+
+
+def channel_names(settings: ElectrodeSettings) -> list[str]:
+    """Those of `in_montage`, which are known without the anatomy."""
+    names = named_electrodes(settings)[0] if settings.positions else grid_names(settings)
+    return _named(names, settings)
+
+
+def _named(electrodes: list[str], settings: ElectrodeSettings) -> list[str]:
+    count = montage_matrix(len(electrodes), settings).shape[0]
+    return [name + _SUFFIXES[settings.montage] for name in electrodes[:count]]
 
 
 def montage_matrix(electrodes: int, settings: ElectrodeSettings) -> sparse.dia_array:

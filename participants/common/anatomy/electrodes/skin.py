@@ -7,15 +7,14 @@ import numpy as np
 
 from adapter.arrays import Floats
 from adapter.text import format_point
-from participants.common.anatomy.electrodes.table import MAX_ELECTRODES, read_electrodes
+from participants.common.anatomy.electrodes.table import grid_names, read_electrodes
 from participants.common.anatomy.fibres.bundle import FibreBundle
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh
 from participants.common.anatomy.ties import TIE, least, principal_axes, steps_over
 from participants.common.errors import SettingError
-from participants.common.settings.sections.output import ElectrodeSettings
+from participants.common.settings.sections.output import USUAL_SPACING, ElectrodeSettings
 
-USUAL_SPACING = 0.5
 _STEP, _FARTHEST = 0.1, 1.0
 """In cm: of a walk over the skin, and how far from it a given point may be."""
 _ANGLES = np.linspace(-np.pi, np.pi, 1441)
@@ -36,13 +35,6 @@ class Electrodes:
     def central(self) -> Floats:
         """The centre that is nearest to the middle of all."""
         return self.centres[least(np.linalg.norm(self.centres - self.centres.mean(axis=0), axis=1))]
-
-
-def grid_names(settings: ElectrodeSettings) -> list[str]:
-    """Row after row."""
-    if settings.rows * settings.columns > MAX_ELECTRODES:
-        raise SettingError("electrodes.rows", f"the grid has over {MAX_ELECTRODES:,} electrodes.\nUse fewer.")
-    return [f"r{r}c{c}" for r in range(settings.rows) for c in range(settings.columns)]
 
 
 def disc_rule(radius: float, rings: int, spokes: int) -> tuple[Floats, Floats]:
@@ -116,9 +108,14 @@ class Skin:
         normals = self._normals(centres)
         first = _unit(np.cross(normals, np.eye(3)[least(np.abs(normals))]))
         flat = centres[:, None] + offsets @ np.stack([first, np.cross(normals, first)], axis=1)
-        return Electrodes(
-            names, columns, centres, self.nearest(flat.reshape(-1, 3)).reshape(flat.shape), weights
-        )
+        points = self.nearest(flat.reshape(-1, 3)).reshape(flat.shape)
+        if np.linalg.norm(points - flat, axis=2).max() > max(settings.diameter / 4, _STEP):
+            raise SettingError(
+                "electrodes.diameter",
+                f"a disc of {settings.diameter:g} cm does not lie on this skin.\n"
+                "Make it smaller; it is in cm.",
+            )
+        return Electrodes(names, columns, centres, points, weights)
 
     def on_skin(self, point: list[float], key: str) -> Floats:
         """The point of the skin that is nearest to one that the user gave."""
@@ -207,6 +204,7 @@ class Skin:
 
     def _grid(self, settings: ElectrodeSettings) -> Floats:
         site, (along, across) = self.site(settings)[None], self._offsets(settings)
+        self._require_room(settings, site[0], along, across)
         normal, points = self._normals(site)[0], self.target.fibres.points
         under = np.argsort(np.linalg.norm(points - site, axis=1))[: max(len(points) // 50, 1)]
         heading = self.target.fibres.tangents.reshape(-1, 3)[under].mean(axis=0)
@@ -216,6 +214,27 @@ class Skin:
         heading = np.cos(angle) * heading + np.sin(angle) * np.cross(normal, heading)
         (middles,), (headings,) = self._walk(site, heading[None], along)
         return self._walk(middles, np.cross(self._normals(middles), headings), across)[0]
+
+    def _require_room(self, settings: ElectrodeSettings, site: Floats, along: Floats, across: Floats) -> None:
+        """A grid may neither meet itself round the limb, nor be longer than that."""
+        axis, mean = self.target.axis, self.target.points.mean(axis=0)
+        outline = self._outline(self.surface, mean + ((site - mean) @ axis) * axis)
+        girth, length = (
+            np.linalg.norm(np.diff(outline, axis=0), axis=1).sum(),
+            np.ptp(self.surface.centres @ axis),
+        )
+        cosine, sine = (abs(function(np.radians(settings.angle))) for function in (np.cos, np.sin))
+        for key, sizes in (("spacing", (np.ptp(along), np.ptp(across))), ("shift", np.abs(settings.shift))):
+            for way, room, shares in (
+                ("round", girth, (sine, cosine)),
+                ("along", 1.2 * length, (cosine, sine)),
+            ):
+                if (span := np.dot(sizes, shares)) >= room:
+                    raise SettingError(
+                        f"electrodes.{key}",
+                        f"the grid reaches {span:.3g} cm {way} a limb that is {girth:.3g} cm round and "
+                        f'{length:.3g} cm long.\nThis key is in cm. Lower it, or use layout = "rings".',
+                    )
 
     def _walk(self, starts: Floats, headings: Floats, distances: Floats) -> tuple[Floats, Floats]:
         """(starts, distances, 3) the points on the straightest ways over the skin, and the headings there."""

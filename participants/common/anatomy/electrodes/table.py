@@ -8,7 +8,7 @@ import numpy as np
 from adapter.arrays import Floats
 from adapter.text import format_point
 from participants.common.errors import SettingError
-from participants.common.settings.sections.output import ElectrodeSettings
+from participants.common.settings.sections.output import CLOSEST, ElectrodeSettings
 from participants.common.settings.tables import CM_PER_UNIT, XYZ, Table, read_table
 
 log = logging.getLogger(__name__)
@@ -16,14 +16,16 @@ log = logging.getLogger(__name__)
 MAX_ELECTRODES = 10_000
 _NEAR, _FARTHEST = 0.1, 1.0
 """In cm from the skin: beyond the first a position gets a warning, and beyond the second an error."""
-_CLOSEST = 0.05
-"""In cm. No array of surface electrodes is finer."""
 
 
-def read_electrodes(
-    settings: ElectrodeSettings, on_skin: Callable[[Floats], Floats]
-) -> tuple[list[str], Floats]:
-    """The names and the (electrodes, 3) positions in cm. `on_skin` gives the nearest points of the skin."""
+def grid_names(settings: ElectrodeSettings) -> list[str]:
+    """Row after row."""
+    if settings.rows * settings.columns > MAX_ELECTRODES:
+        raise SettingError("electrodes.rows", f"the grid has over {MAX_ELECTRODES:,} electrodes.\nUse fewer.")
+    return [f"r{r}c{c}" for r in range(settings.rows) for c in range(settings.columns)]
+
+
+def named_electrodes(settings: ElectrodeSettings) -> tuple[list[str], Table]:
     assert settings.positions is not None
     table = read_table(settings.positions, XYZ, "x,y,z")
     if not 0 < len(table.rows) <= MAX_ELECTRODES:
@@ -37,6 +39,14 @@ def read_electrodes(
         if name in taken:
             raise table.error(row, f'the name "{name}" is empty or taken.\nGive each electrode its own.')
         taken.add(name)
+    return names, table
+
+
+def read_electrodes(
+    settings: ElectrodeSettings, on_skin: Callable[[Floats], Floats]
+) -> tuple[list[str], Floats]:
+    """The names and the (electrodes, 3) positions in cm. `on_skin` gives the nearest points of the skin."""
+    names, table = named_electrodes(settings)
     points, has_unit = table.points(settings.length_unit)
     found = on_skin(points)
     distances = np.linalg.norm(points - found, axis=1)
@@ -83,7 +93,7 @@ def _warn_of_crowding(table: Table, points: Floats) -> None:
     from scipy.spatial import KDTree
 
     gaps, nearest = KDTree(points).query(points, 2)
-    if gaps[row := int(gaps[:, 1].argmin()), 1] < _CLOSEST:
+    if gaps[row := int(gaps[:, 1].argmin()), 1] < CLOSEST:
         log.warning(
             "%s:%d: on the skin, this electrode is only %.2g mm from that of line %d. "
             "Check them and electrodes.length_unit.",

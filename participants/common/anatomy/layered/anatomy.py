@@ -10,7 +10,8 @@ from scipy import sparse
 from adapter.arrays import Floats, Indices
 from adapter.text import format_point
 from participants.common.anatomy.electrodes.montage import Channels
-from participants.common.anatomy.electrodes.skin import Skin, Target, grid_names
+from participants.common.anatomy.electrodes.skin import Skin, Target
+from participants.common.anatomy.electrodes.table import grid_names
 from participants.common.anatomy.fibres.bundle import FibreBundle, MidSection
 from participants.common.anatomy.lagrange import LagrangeSpace
 from participants.common.anatomy.layered.displacement_grid import DisplacementGrid

@@ -5,9 +5,9 @@ from scipy import sparse
 
 from adapter.arrays import Floats, Indices
 from adapter.text import format_point
-from participants.common.anatomy.electrodes.skin import USUAL_SPACING, disc_rule
+from participants.common.anatomy.electrodes.skin import disc_rule
 from participants.common.errors import SettingError
-from participants.common.settings.sections.output import ElectrodeSettings
+from participants.common.settings.sections.output import USUAL_SPACING, ElectrodeSettings
 
 _RINGS, _SPOKES = 8, 32
 """The Gauss rule on a disc."""

@@ -41,13 +41,13 @@ class TypedText(str):
 
 
 def existing_file(value: Any, info: ValidationInfo) -> Path:
-    """Resolve a path against the folder in the validation context: the case's, or else the working one."""
+    """Resolve a path against the case's folder. One that was typed is first sought in the working folder."""
     if not isinstance(value, str | Path):
         raise ValueError("expected a file's path in quotes")
-    folder = getattr(value, "folder", None) or (info.context["folder"] if info.context else Path.cwd())
-    path = folder / Path(value).expanduser()
-    if not path.is_file():
-        raise ValueError(f"there is no file {path.resolve()}")
+    of_case = info.context["folder"] if info.context else Path.cwd()
+    paths = [folder / Path(value).expanduser() for folder in (getattr(value, "folder", of_case), of_case)]
+    if (path := next((path for path in paths if path.is_file()), None)) is None:
+        raise ValueError(f"there is no file {paths[0].resolve()}")
     return path.resolve()
 
 

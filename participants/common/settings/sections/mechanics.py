@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
+from adapter.arrays import Floats
 from participants.common.settings.sections.base import Count, NonNegative, Positive, Section
+from participants.common.settings.sections.course import Pairs, or_from_file
 
 
 def _rising(course: list[list[float]]) -> list[list[float]]:
@@ -20,10 +22,8 @@ def _bearable(course: list[list[float]]) -> list[list[float]]:
     return course
 
 
-_Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
-Course = Annotated[list[_Pair], Field(min_length=1), AfterValidator(_rising)]
-"""Pairs of a time and a value."""
-Stretch = Annotated[Course, AfterValidator(_bearable)]
+Course = Annotated[Pairs, AfterValidator(_rising)]
+Stretch = Annotated[Course, AfterValidator(_bearable), or_from_file(0.3, 3)]
 FORCE_LENGTH_WIDTH = 0.4
 """The active stress vanishes at this share of the optimal stretch on either side of it."""
 
@@ -72,7 +72,7 @@ class MechanicsSettings(Section):
     """Before the run, the ends are moved to this multiple of their distance in the geometry."""
     stretch: Stretch | None = None
     """Moves the far end: [time in ms, multiple of the prestretched distance] pairs, joined by straight lines
-    and held beyond the ends."""
+    and held beyond the ends; or [a column of a table](running.md#a-drive-or-a-stretch-from-a-file)."""
     load: StrictBool | NonNegative | Course = False
     """A force in N that pulls on the far end, which is then free: a number, or [time in ms, force] pairs.
     With `false` that end is held."""
@@ -81,6 +81,11 @@ class MechanicsSettings(Section):
     times the area of an end."""
     max_iterations: Count = 40
     """Newton iterations after which a load step is given up and halved."""
+
+    def force_at(self, stretches: Floats) -> Floats:
+        """The force-length relation: the active stress over `max_stress`."""
+        strains = (stretches / self.optimal_stretch - 1) / FORCE_LENGTH_WIDTH
+        return (1 - self.force_length * strains**2).clip(0)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

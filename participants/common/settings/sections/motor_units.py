@@ -16,6 +16,7 @@ from participants.common.settings.sections.base import (
     PositivePair,
     Section,
 )
+from participants.common.settings.sections.course import Pairs, or_from_file
 
 _PER_UNIT = ("centres", "spread", "spread_cm", "peak", "am", "cm", "junction")
 _FUGLEVAND = (
@@ -118,12 +119,10 @@ class FiringSettings(Section):
     seed: Annotated[int, Field(ge=0)] | None = None
     """Of the firings and the noise: another one gives another trial of the same subject. By default
     `units.seed`."""
-    drive: (
-        Fraction
-        | Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)]
-    ) = 1.0
+    drive: Annotated[Fraction | Pairs, or_from_file(0, 1)] = 1.0
     """Excitation from 0 to 1, where the last unit reaches its peak rate: a number, or [time in ms, drive]
-    pairs that are joined by straight lines and held beyond the ends."""
+    pairs that are joined by straight lines and held beyond the ends. `{ file = "a.csv", column = "NAME" }`
+    takes the pairs [from a table](running.md#a-drive-or-a-stretch-from-a-file)."""
     drive_is: Literal["excitation", "force"] = "excitation"
     """With `force`, the drive is the wanted share of the maximal force, and the `excitation` is found from
     it."""
@@ -161,6 +160,16 @@ class FiringSettings(Section):
     repeats after its last row."""
     table_step: Positive | None = None
     """The time from one slot of `table` to the next, in ms. The file does not hold it."""
+
+    @property
+    def course(self) -> list[list[float]]:
+        """The drive as [time, level] pairs."""
+        return self.drive if isinstance(self.drive, list) else [[0.0, self.drive]]
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether the firings come from the drive."""
+        return self.times is None and self.file is None and self.table is None
 
     def seed_for(self, units: UnitSettings) -> int:
         return units.seed if self.seed is None else self.seed

@@ -17,6 +17,9 @@ from participants.common.settings.sections.base import (
     Section,
 )
 
+USUAL_SPACING, CLOSEST = 0.5, 0.05
+"""In cm. No array of surface electrodes is finer than the second."""
+
 
 class ElectrodeSettings(Section):
     """The electrodes on the skin: a grid placed relative to the muscle, or given positions."""

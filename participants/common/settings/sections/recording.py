@@ -11,12 +11,13 @@ Label = Annotated[
     str, Field(pattern=r"^[A-Za-z0-9]{1,40}$"), BeforeValidator(lambda x: str(x) if type(x) is int else x)
 ]
 USUAL_RATE = 2048.0
+MAX_FIBRES = 50_000_000
 
 
 class FibreSettings(Section):
     """The single fibres of `record`."""
 
-    count: Annotated[int, Field(ge=1, le=50_000_000)] | None = None
+    count: Annotated[int, Field(ge=1, le=MAX_FIBRES)] | None = None
     """In each muscle. By default as many as fill the units' territories. Any other number stands for the same
     cross-section, so it changes the grain of a potential and not its size."""
     diameter_scatter: Annotated[float, Field(ge=0, le=0.3)] = 0.0
@@ -66,6 +67,10 @@ class RecordingSettings(Section):
     """The subject's label in BIDS."""
     task: Label = "simulation"
     """The task's label in BIDS."""
+
+    @property
+    def changes_signal(self) -> bool:
+        return any([self.rate, self.noise, self.mains, self.band, self.notch, self.range, self.bad_channels])
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import threading
 from collections.abc import Iterator, Mapping
@@ -22,22 +23,29 @@ type Ranks = MPI.Intracomm | None
 
 _ONE_AT_A_TIME = threading.RLock()
 """PETSc, a communicator and the loggers' handlers serve one thread at a time."""
+_TAKEN_BY_MPI = signal.SIGHUP, signal.SIGUSR1
 
 
 def ranks_of(comm: Ranks) -> "MPI.Intracomm":
-    try:
-        from mpi4py import MPI
-    except ImportError as error:
-        raise InputError(without_dolfinx(error)) from None
-    comm = comm or MPI.COMM_SELF
-    with _ONE_AT_A_TIME, suppress(ImportError):
+    """It starts MPI and PETSc, and leaves the program's signal handlers as they are."""
+    with _ONE_AT_A_TIME:
+        handlers = {} if "mpi4py.MPI" in sys.modules else {n: signal.getsignal(n) for n in _TAKEN_BY_MPI}
+        try:
+            from mpi4py import MPI
+        except ImportError as error:
+            raise InputError(without_dolfinx(error)) from None
+        for number, handler in handlers.items():
+            with suppress(ValueError, TypeError):  # outside the main thread, or for a handler in C
+                signal.signal(number, handler)
+        comm = comm or MPI.COMM_SELF
         if "petsc4py.PETSc" not in sys.modules:
-            import petsc4py
+            with suppress(ImportError):
+                import petsc4py
 
-            # Left to itself, PETSc takes over the program's signals. It also starts on all ranks together,
-            # and would wait for those that never come here.
-            alone = MPI.COMM_SELF if comm.size < MPI.COMM_WORLD.size else None
-            petsc4py.init(["myocouple", "-no_signal_handler"], comm=alone)
+                # Left to itself, it starts on all ranks together, and would wait for those that never come
+                # here.
+                alone = MPI.COMM_SELF if comm.size < MPI.COMM_WORLD.size else None
+                petsc4py.init(["myocouple", "-no_signal_handler"], comm=alone)
     return comm
 
 

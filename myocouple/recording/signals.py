@@ -72,7 +72,8 @@ class Signals:
 
     @property
     def max_force(self) -> float:
-        """What the active muscle holds at a drive of 1 at its first length, in N. It is NaN for a run."""
+        """What the active muscle holds at its first length when all units fire evenly at their peak rates, in
+        N. It is NaN for a run."""
         return float(steady_force(self.settings, self.units, np.ones(1))[0])
 
     def blocks(self, multiple: int = 1) -> Iterator[slice]:

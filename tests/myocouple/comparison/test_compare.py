@@ -1,13 +1,17 @@
 """Features against signals whose values are known, and the files that people bring."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyedflib
 import pytest
 from scipy.io import savemat
 
 import myocouple
+from myocouple.comparison import features as features_module
 from myocouple.comparison.features import features
 from myocouple.comparison.measured import Hints, read_measured
+from myocouple.recording.signals import Signals
 from tests import support
 
 RATE, TIMES = 2048, np.arange(10 * 2048) / 2.048
@@ -49,6 +53,32 @@ def test_a_travelling_wave_in_otbs_order(tmp_path):
     assert {name: values[name] for name in expected} == pytest.approx(expected, rel=0.02)
     own = np.diff(grid()[:, 5:7, 2])[:500, 0]
     assert values["SD MUAP peak-to-peak (uV)"] == pytest.approx(np.ptp(own), rel=0.08)
+
+
+def travelling(spacings=(0.8, 0.8)):
+    rows, columns = np.indices((13, 5)).reshape(2, -1)
+    positions = np.column_stack([columns * spacings[1], 0 * rows, rows * spacings[0]])
+    emg, settings = grid().reshape(-1, 65) / 1000, {"electrodes": {"columns": 5}}
+    return Signals(
+        emg, RATE, ["a"] * 65, [FIRINGS], 20 + np.sin(TIMES / 50), None, positions, settings=settings
+    )
+
+
+def test_the_half_width_goes_by_the_columns_and_the_velocity_by_the_rows():
+    values = features(travelling((0.4, 1.6))).values
+    assert (values["SD MUAP velocity (m/s)"], values["SD MUAP half-width (mm)"]) == pytest.approx(
+        (2, 24), rel=0.02
+    )
+
+
+def test_blocks_leave_no_trace(monkeypatch):
+    recording = travelling()
+    recording = replace(
+        recording, emg=recording.emg + np.random.default_rng(0).normal(0, 0.01, recording.emg.shape)
+    )
+    in_blocks = features(recording, 0.3, 9.9).values
+    monkeypatch.setattr(features_module, "_BLOCK_VALUES", 10**9)
+    assert in_blocks == pytest.approx(features(recording, 0.3, 9.9).values, rel=1e-9)
 
 
 def sines():

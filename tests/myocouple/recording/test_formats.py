@@ -2,8 +2,11 @@
 
 import gzip
 import json
+import re
 import shutil
 import subprocess
+from dataclasses import replace
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -12,6 +15,7 @@ import pytest
 from scipy.io import loadmat
 
 import myocouple
+from myocouple.comparison.measured import Hints, read_measured
 from myocouple.recording.formats.edf import record_length
 from tests import support
 from tests.limbs import write_case
@@ -84,6 +88,13 @@ def test_a_data_record_divides_the_length_where_it_can(rate, samples, expected):
     assert record_length(rate, samples) == expected
 
 
+@pytest.mark.parametrize("rate", [2222.22, 1259.259, 1925.9259, 100.1, 33_333.333])
+def test_any_rate_is_stated_to_a_part_in_ten_million(rate):
+    count, seconds = record_length(rate, 5000)
+    assert len(seconds) <= 8
+    assert count / float(seconds) == pytest.approx(rate, rel=1e-7)
+
+
 def test_bids(results):
     made, folder = results
     stem = folder / "bids/sub-01/emg/sub-01_task-simulation"
@@ -127,7 +138,11 @@ def test_openhdemg(results):
     with gzip.open(folder / "openhdemg.json") as file:
         content = {key: json.loads(text) for key, text in json.load(file).items()}
     assert [content[key] for key in ("FSAMP", "IED", "EMG_LENGTH", "NUMBER_OF_MUS")] == [2048, 8, 11_264, 3]
-    np.testing.assert_allclose(content["RAW_SIGNAL"]["data"], 1000 * made.emg, rtol=1e-6)
+    # The second and the last column of what sort_rawemg(code="GR08MM1305") makes of it.
+    stored, on_grid = np.array(content["RAW_SIGNAL"]["data"]), 1000 * made.emg.reshape(-1, 13, 5)
+    np.testing.assert_allclose(stored[:, 24:11:-1], on_grid[:, :, 1], rtol=1e-6)
+    np.testing.assert_allclose(stored[:, 51:], on_grid[:, :, 4], rtol=1e-6)
+    assert content["EXTRAS"]["data"] == [[0, "muscle"], [1, "muscle"], [2, "muscle"]]
     assert content["REF_SIGNAL"]["index"] == list(range(11_264))
     np.testing.assert_allclose(content["MUPULSES"][2], made.firings[2] * 2.048, atol=0.5)
     assert (
@@ -151,6 +166,82 @@ def test_muedit(results):
             signal["data"][number - 1], 1000 * made.emg[:, made.channels.index(name)], rtol=1e-6
         )
     np.testing.assert_allclose(content["truth"]["Dischargetimes"][1] - 1, made.firings[1] * 2.048, atol=0.5)
+
+
+def test_the_force_is_in_per_cent_for_openhdemg_and_has_a_smooth_target_for_muedit(results, tmp_path, caplog):
+    keys = {"units.count": 40, "firing.drive_is": "force", "time.end": 4000, "fibres.wave": "rosenfalck"}
+    subject = myocouple.Subject(
+        results[1].parent, keys | {"electrodes": {"rows": 8, "columns": 4, "spacing": 0.5}}
+    )
+    regular = subject.replace({"firing.jitter": 0}).record(drive=1)
+    assert regular.max_force == pytest.approx(regular.force[2048:].mean(), rel=0.005)
+    times = np.arange(0, 4000, 2.0)
+    measured = np.column_stack([times, np.minimum(times / 4000, 0.4) + np.resize([0.02, 0], 2000)])
+    for name, drive in (("asked", [[0, 0], [1600, 0.4]]), ("measured", measured)):
+        (made := subject.record(drive=drive)).export(tmp_path / name, ["openhdemg", "muedit"])
+        with gzip.open(tmp_path / name / "openhdemg.json") as file:
+            assert np.mean(json.loads(json.load(file)["REF_SIGNAL"])["data"][4096:]) == pytest.approx(
+                40, abs=3
+            )
+        signal = loadmat(tmp_path / name / "muedit.mat", simplify_cells=True)["signal"]
+        assert np.count_nonzero(np.diff(signal["target"] >= 0.8 * signal["target"].max())) == 1
+        assert signal["target"][-1] == pytest.approx(0.4 * made.max_force, rel=0.04)
+        np.testing.assert_allclose(signal["path"], made.force)
+    assert signal["gridname"] == "5 x 5 mm apart, in the order of GR10MM0804"
+    assert "MUedit knows no 8 x 4 grid" in caplog.text
+    again = read_measured(tmp_path / name / "muedit.mat", Hints())
+    assert (again.channels, again.spacings) == (made.channels, (0.5, 0.5))
+    np.testing.assert_allclose(again.emg[:], made.emg, rtol=1e-6)
+    np.testing.assert_allclose(again.firings[1], made.firings[1], atol=0.25)
+
+
+def test_each_format_names_the_muscle_of_a_unit_and_text_stays_text(results, tmp_path):
+    made = results[0]
+    muscles = ["biceps", "biceps", "=triceps", "=triceps"]
+    made = replace(made, units=made.units | {"muscle": muscles}, channels=["=1+1", *made.channels[1:]])
+    made.export(tmp_path, ["csv", "bids", "muedit"])
+    stem = tmp_path / "bids/sub-01/emg/sub-01_task-simulation"
+    assert (tmp_path / "units.csv").read_text().splitlines()[3].startswith("2,'=triceps,")
+    assert "\t2\t'=triceps\n" in Path(f"{stem}_events.tsv").read_text()
+    assert not any(re.search(r"(?m)(^|\t)=", path.read_text()) for path in tmp_path.rglob("*.tsv"))
+    file = edfio.read_bdf(f"{stem}_emg.bdf")
+    assert file.labels[0] == Path(f"{stem}_channels.tsv").read_text().split("\n")[1].split("\t")[0] == "'=1+1"
+    assert {"biceps: 0 to 1", "=triceps: 2 to 3"} < {note.text for note in file.annotations}
+    assert loadmat(tmp_path / "muedit.mat", simplify_cells=True)["truth"]["muscle"].tolist() == muscles
+
+
+def test_a_data_set_survives_a_spreadsheet_and_refuses_another_letter_case(results, tmp_path):
+    def export(**keys):
+        made = results[0]
+        replace(made, settings=made.settings | {"recording": keys}).export(tmp_path, "bids")
+
+    export(subject="a")
+    (table := tmp_path / "bids/participants.tsv").write_bytes(b"participant_id\tsite\r\nsub-a\tZ\xfcrich\r\n")
+    export(subject="b")
+    assert table.read_text() == "participant_id\tsite\nsub-a\tZ\xfcrich\nsub-b\tn/a\n"
+    for keys in ({"subject": "A"}, {"subject": "c", "task": "Simulation"}):
+        with pytest.raises(myocouple.InputError, match="letter case"):
+            export(**keys)
+    table.write_text("participant_id;site\n")
+    with pytest.raises(myocouple.InputError, match=r"participants\.tsv:1"):
+        export(subject="d")
+    assert len(list(tmp_path.glob("bids/sub-*"))) == 2
+
+
+def test_short_recordings_hold_no_file_open(results):
+    before = len(list(Path("/dev/fd").iterdir()))
+    loaded = [myocouple.load(results[1]) for _ in range(20)]
+    assert len(list(Path("/dev/fd").iterdir())) < before + len(loaded) / 2
+
+
+def test_a_restart_renews_the_exports_and_one_table_has_the_amplifier(tmp_path):
+    extra = '[recording]\nformats = ["hdf5", "csv"]\nrate = 2000\nnoise = 5\n'
+    case = write_case(tmp_path, f"coupling = false\n{support.SMALL_CASE}{extra}")
+    for options in (["--set=time.end=1"], ["--set=time.end=2", "--restart"]):
+        assert "emg-amplified.csv is after it" in support.myocouple("run", case, *options).stdout
+    made = myocouple.load(case / "results" / "recording.h5")
+    assert (len(made.emg), len(myocouple.load(case / "results/earlier/1/recording.h5").emg)) == (4, 2)
+    np.testing.assert_allclose(read_csv(case / "results" / "emg-amplified.csv")[:, 1:], made.emg, rtol=1e-6)
 
 
 def test_a_run_is_exported_in_the_same_way(tmp_path):

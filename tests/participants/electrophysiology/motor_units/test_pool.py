@@ -95,6 +95,31 @@ def test_a_ramp_recruits_each_unit_at_its_threshold_and_lets_it_go_again():
     assert all(train[-1] <= 2000 - start for train, start in zip(firings, recruitment, strict=True))
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_no_drive_makes_a_unit_fire_faster_than_its_peak_rate(seed):
+    random = np.random.default_rng(seed)
+    times = np.cumsum(random.exponential(10 ** random.uniform(-1.5, 2), 400))
+    levels = [
+        random.random(400),
+        random.integers(2, size=400),
+        random.uniform() + random.normal(0, 0.02, 400),
+    ]
+    peak, jitter = random.uniform(10, 60), seed % 2 * 0.1
+    keys = {"drive_is": ("force", "excitation")[seed % 4 // 2], "under_way": seed % 5 == 0, "jitter": jitter}
+    drive = np.column_stack([times, levels[seed % 3].clip(0, 1)]).tolist()
+    for train in trains(times[-1], seed=seed, drive=drive, peak_rate=[peak, peak], **keys):
+        assert (np.diff(train) >= (1 - 3.9 * jitter) * 1000 / peak - 1e-6).all()
+
+
+def test_a_unit_fires_at_once_after_a_long_rest_and_keeps_its_rhythm_through_a_short_one():
+    def train(rest):
+        drive = [[0, 1], [10, 1], [10, 0], [10 + rest, 0], [10 + rest, 1]]
+        return trains(400, 1, drive=drive, jitter=0, min_rate=20, peak_rate=[20, 20.001])[0][:2]
+
+    assert train(5) == pytest.approx([0, 50], abs=0.06)
+    assert train(100) == pytest.approx([0, 110], abs=0.06)
+
+
 def test_jitter_has_its_coefficient_of_variation_and_a_longer_run_only_adds_firings():
     (long,), (short,), (other,) = trains(60_000, 1), trains(500, 1), trains(500, 1, seed=1)
     assert np.diff(long).mean() == pytest.approx(40, rel=0.02)

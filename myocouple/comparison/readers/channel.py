@@ -103,6 +103,6 @@ def name_and_unit(label: str) -> tuple[str, str]:
         return found[1], found[2]
     if (found := re.fullmatch(r"(.*?)\s*\(\s*([^()]*?)\s*\)", label)) and is_unit(found[2]):
         return found[1], found[2]
-    if found := re.fullmatch(r"(?i)(.+?)[_ ,/]+([mu\xb5\u03bc]?v|deg)", label):
+    if found := re.fullmatch(r"(?i)(.+?)[_ ,/]+((?:[mu\xb5\u03bc][ _]?)?v|deg)", label):
         return found[1], found[2]
     return label, ""

@@ -108,8 +108,9 @@ def _of_muedit(signal: dict[str, Any], variables: dict[str, Any]) -> Content:
             Channel(label, store, len(channels) + index, samples, rate, unit, kind=EMG, group=group)
             for index, label in enumerate(names[: count - len(channels)])
         ]
+        times = [np.ravel(train[()] if hasattr(train, "shape") else train) for train in by_grid[number]]
         firings[group] = [
-            (np.ravel(train) - 1.0) * 1000 / rate for train in by_grid[number] if np.size(train)
+            (samples_from_1 - 1.0) * 1000 / rate for samples_from_1 in times if len(samples_from_1)
         ]
     force = [replace(channel, rate=rate, kind=FORCE) for channel in _channels("path", signal.get("path"), [])]
     return Content(channels + force, firings)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from myocouple.comparison.readers.channel import is_unit, name_and_unit
 from participants.common.settings.tables import COMMENT, split_line
@@ -62,25 +63,34 @@ def read_header(lines: list[str]) -> Header | None:
 
 
 def _first_values(lines: list[str], filled: list[int], delimiter: str) -> tuple[int, list[bool]] | None:
-    """The first of three lines with numbers in the same columns, and which of those hold text instead."""
-    kinds: list[list[bool]] = []
+    """The first line of values, and which columns hold text instead."""
+    rows: list[list[str]] = []
     for index, number in enumerate(filled):
         cells = split_line(lines[number], delimiter)
         while cells and not cells[-1]:
             cells.pop()
-        is_numbering = len(cells) > 2 and cells[1:] in (
-            [str(n + k) for n in range(1, len(cells))] for k in (-1, 0, 1)
-        )
-        kinds.append(
-            [is_numbering or not (cell.lower() in MISSING or _NUMBER.fullmatch(cell)) for cell in cells]
-        )
-        if index < 2 or kinds[-3].count(False) < max(len(kinds[-3]), kinds[-1].count(False), 1) / 2:
-            continue
-        if all(first == second == third for first, second, third in zip(*kinds[-3:], strict=False)) and all(
-            kinds[-3:]
-        ):
-            return filled[index - 2], max(kinds[-3:], key=len)
+        rows = [*rows[-2:], cells]
+        if len(rows) == 3 and _begins_values(rows):
+            by_column = zip_longest(*map(_texts, rows), fillvalue=True)
+            return filled[index - 2], list(map(all, by_column))
     return None
+
+
+def _begins_values(rows: list[list[str]]) -> bool:
+    """Whether the first of three rows has values, and is no header with numbers for names."""
+    first, *later = map(_texts, rows)
+    if any(texts.count(False) < max(len(first), len(later[-1]), 1) / 2 for texts in (first, *later)):
+        return False
+    if len(first) > 2 and rows[0][1:] in ([str(n + k) for n in range(1, len(first))] for k in (-1, 0, 1)):
+        return False
+    has_fraction = any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in rows[0])
+    return (has_fraction and not rows[0][0][:1].isalpha()) or any(
+        first == texts[: len(first)] for texts in later
+    )
+
+
+def _texts(cells: list[str]) -> list[bool]:
+    return [not (cell.lower() in MISSING or _NUMBER.fullmatch(cell)) for cell in cells]
 
 
 def _described(rows: list[list[str]], is_text: list[bool]) -> tuple[list[str], list[str], list[float | None]]:
@@ -89,8 +99,10 @@ def _described(rows: list[list[str]], is_text: list[bool]) -> tuple[list[str], l
     names, units, rates = [""] * width, [""] * width, list[float | None]([None] * width)
     while rows and not any(names):
         row = rows.pop()
+        row = ["" if cell == "-" else cell for cell in row]
         cells = [cell for cell, text in zip(row, is_text, strict=True) if cell and not text]
-        if sum(is_unit(cell.strip("[]() ")) for cell in cells) > len(cells) / 2:
+        is_bracketed = bool(cells) and all(cell[0] + cell[-1] in ("[]", "()") for cell in cells)
+        if is_bracketed or sum(is_unit(cell.strip("[]() ")) for cell in cells) > len(cells) / 2:
             units = [cell.strip("[]() ") for cell in row]
         elif sum(bool(re.fullmatch(rf"{_VALUE} ?(Hz|s)", cell)) for cell in cells) > len(cells) / 3:
             rates = [

@@ -23,7 +23,7 @@ EXCEL = "cp1252"
 """The encoding of the CSV files that Excel saves by default in Western Europe and the Americas."""
 XYZ = [rf"{axis}(_?(?P<unit>cm|mm|um|m|(centi|milli|micro)?met(re|er)s?|microns?))?" for axis in "xyz"]
 """The columns of a point."""
-_UNITS = {"", "s", "ms", "v", "mv", "uv", "n", "nm"}
+_UNITS = {"", "s", "ms", "us", "v", "mv", "uv", "n", "nm", "percent", "percent_mvc", "mm", "cm", "m", "um"}
 COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 """A spreadsheet's errors, such as #DIV/0!, are none."""
 _DELIMITERS = ",;\t| "
@@ -90,7 +90,11 @@ class Table:
 
     def column(self, pattern: str) -> re.Match[str]:
         """The first name in the header that fits."""
-        return next(found for name in self.header if (found := re.fullmatch(pattern, name)))
+        for found in filter(None, (re.fullmatch(pattern, name) for name in self.header)):
+            return found
+        raise self.error(
+            0, "the row of units above this one does not fit the columns.\nCorrect it, or remove it."
+        )
 
     def points(self, unit: str | None = None) -> tuple[Floats, bool]:
         """(rows, 3) in cm, and whether the header or `unit` says their unit."""
@@ -174,18 +178,25 @@ def read_matrix(path: Path) -> Table:
     body = [cells + [""] * (width - len(cells)) for _, cells in rows[first:]]
     header = _names(rows[first - 1][1]) if first and len(rows[first - 1][1]) >= width else []
     if header and set(header) <= _UNITS and first > 1 and len(names := _names(rows[first - 2][1])) >= width:
-        header = [
-            f"{name.removesuffix('_' + unit)}_{unit}".strip("_")
-            for name, unit in zip(names, header, strict=False)
-        ]
+        header = _with_units(names, header)
     return Table(path, header, body, [n for n, _ in rows[first:]], delimiter)
 
 
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    """A header, and the row of units under it, as one."""
+    return [
+        f"{name.removesuffix('_' + unit)}_{unit}".strip("_") for name, unit in zip(names, units, strict=False)
+    ]
+
+
 def _rows_under(path: Path, lines: list[str], start: int, delimiter: str, header: list[str]) -> Table:
-    rows, numbers = [], []
+    rows, numbers = list[list[str]](), []
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = split_line(line, delimiter)
         if not any(cells) or COMMENT.match(line) or _names(cells) == header:
+            continue
+        if not rows and len(cells) == len(header) and set(units := _names(cells)) <= _UNITS and any(units):
+            header = _with_units(header, units)
             continue
         if any(cells[len(header) :]) or (len(cells) < len(header) and any(header[len(cells) :])):
             raise InputError(

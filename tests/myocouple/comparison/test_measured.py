@@ -329,6 +329,24 @@ def test_a_gap_in_the_times_is_refused_with_its_line(tmp_path):
         read(path)
 
 
+@pytest.mark.parametrize("row", [0, 1, 2, 700])
+def test_a_spreadsheets_error_is_refused_with_its_line(tmp_path, row):
+    lines = table(tmp_path / "a.csv", "time_s,a_uV,b_uV", SECONDS, EMG[:, :2]).read_text().split("\n")
+    lines[1 + row] = lines[1 + row].rpartition(",")[0] + ",#DIV/0!"
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=rf'a\.csv:{row + 2}: "#DIV/0!" in the column b'):
+        read(tmp_path / "a.csv")
+
+
+def test_muedits_long_trains_are_read(tmp_path):
+    trains = np.empty((1, 2), object)
+    trains[0] = np.arange(1.0, 20_000), np.array([41.0])
+    content = {"data": noise(32).T, "fsamp": RATE, "gridname": ["GR10MM0804"], "Dischargetimes": trains}
+    savemat(tmp_path / "a.mat", {"signal": content})
+    long, single = read(tmp_path / "a.mat", unit="uV")[0].firings
+    assert (len(long), long[2], single.tolist()) == (19_999, 1, [20])
+
+
 @pytest.mark.parametrize("name", ["a.bdf", "a.mat"])
 def test_memory_does_not_grow_with_the_length(tmp_path, name):
     peaks = []

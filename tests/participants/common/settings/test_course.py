@@ -21,6 +21,7 @@ def course(path, key="firing.drive", **keys):
             "t\tA.x\tA.y\n2\t1\t0\n2.5\t1\t50\n".encode("utf-16"),
             {"column": "A.y", "time_unit": "s", "start": 2000, "scale": 0.005},
         ),
+        (b"Time,Force\n[s],[%MVC]\n0,0\n0.5,25\n", {"column": "Force"}),
         (b"time_us,level\n0,-0.004\n500000,0.25\n", {}),
     ],
 )

@@ -292,11 +292,14 @@ def check(
     ] = Path(),
     overrides: options.Overrides = None,
     backend: options.BackendChoice = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for a limb's pictures; by default check/ in the case.")
+    ] = None,
 ) -> None:
     """Validate a case or a precice-config.xml without running it, and say what preCICE would make of it."""
     from myocouple.commands.check import check_target
 
-    check_target(target, overrides, backend)
+    check_target(target, overrides, backend, out)
 
 
 @app.command("exec", context_settings={"allow_interspersed_args": False})

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Muscle:
-    """A muscle that has motor units."""
+    """The measures of a muscle."""
 
     name: str
     fibre_lengths: Floats
@@ -36,6 +36,8 @@ class Muscle:
     """The physiological cross-section, across all fibres, in cm2."""
     max_force: float
     """In N, of that cross-section at `mechanics.max_stress`. The motor units fill only a share of it."""
+    pennation: float = 0.0
+    """The median angle in degrees between the fibres and the way from one tip of the muscle to the other."""
 
     def __repr__(self) -> str:
         return (
@@ -80,14 +82,19 @@ class Subject:
 
     @property
     def muscles(self) -> dict[str, Muscle]:
-        """The muscles that have motor units, by name. The active one comes first."""
+        """All muscles, by name. The active one comes first, and then the others that have motor units."""
         stress = self._case.settings.mechanics.max_stress
         with self._working(self._case.source):
             return {
                 muscle.name: Muscle(
-                    muscle.name, muscle.fibre_lengths.copy(), muscle.volume, muscle.pcsa, stress * muscle.pcsa
+                    muscle.name,
+                    muscle.fibre_lengths.copy(),
+                    muscle.volume,
+                    muscle.pcsa,
+                    stress * muscle.pcsa,
+                    muscle.pennation,
                 )
-                for muscle in self._anatomy().muscles
+                for muscle in self._anatomy().architecture
             }
 
     def replace(self, settings: Overrides) -> "Subject":
@@ -164,12 +171,16 @@ class Subject:
         self._held["anatomy"] = found = anatomy(self._case.settings)
         return found
 
+    def _with_units(self) -> list[str]:
+        with self._working(self._case.source):
+            return [muscle.name for muscle in self._anatomy().muscles]
+
     def _drives(self, drive: Any) -> list[Override]:
         if not isinstance(drive, Mapping) or "file" in drive:
             return _argument("drive", "firing.drive", drive)
         further, overrides = [pool.muscle for pool in self._case.settings.pools()], []
         for name, level in drive.items():
-            if name not in further and name not in (names := self.muscles):
+            if name not in further and name not in (names := self._with_units()):
                 raise InputError(
                     f'drive: the subject has no muscle "{name}" with motor units.\n'
                     + suggest(str(name), names, f"Give it a pool in limb.muscles.{name}.units.")

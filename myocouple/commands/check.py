@@ -1,6 +1,5 @@
 """`myocouple check`: everything that can be found out about a case without running it."""
 
-import logging
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from adapter.config import routes
 from adapter.config.checks import remeshing_obstacle
 from adapter.config.model import Note
 from adapter.config.warnings import likely_mistakes, rank_dependent
+from myocouple.commands.anatomy import refuse_folder, show_anatomy
 from myocouple.commands.running import open_case
 from myocouple.launcher.logs import log_to_console
 from myocouple.launcher.protocol import WARNING
@@ -21,9 +21,11 @@ from participants.common.settings.loading import load_settings, read_source
 from participants.common.settings.sections.recording import USUAL_RATE
 
 
-def check_target(target: Path, overrides: list[str] | None, backend: str | None) -> None:
+def check_target(
+    target: Path, overrides: list[str] | None, backend: str | None, out: Path | None = None
+) -> None:
     """Print what a case or an XML file couples, and any warnings. Raises if it cannot run."""
-    log_to_console(level=logging.WARNING)
+    log_to_console()
     coupling: config.Configuration | None
     is_bare = (
         target.is_dir() and not (target / "case.toml").exists() and (target / "precice-config.xml").exists()
@@ -31,11 +33,12 @@ def check_target(target: Path, overrides: list[str] | None, backend: str | None)
     if target.suffix.lower() == ".xml" or is_bare:
         if overrides:
             raise InputError("--set changes a case.toml, and this is only a coupling.\nLeave it out.")
+        refuse_folder(out)
         coupling = config.load(target / "precice-config.xml" if is_bare else target)
         # Its programs are unknown. Passes that are forced after convergence are taken to meet data at rest.
         at_rest = any(scheme.min_iterations > 1 for scheme in coupling.schemes)
     elif _is_only_recorded(target, overrides, backend):
-        _check_recording(target, overrides)
+        _check_recording(target, overrides, out)
         print("It can be recorded. To run it as well, add coupling = false or a precice-config.xml.")
         return
     else:
@@ -44,7 +47,11 @@ def check_target(target: Path, overrides: list[str] | None, backend: str | None)
             from participants.electrophysiology.input_checks import check_inputs
 
             with case.locating_errors():
-                print(f"\n{WARNING}".join(check_inputs(case)))
+                inputs = check_inputs(case)
+                show_anatomy(case, inputs.anatomy, [(inputs.anatomy.muscle, inputs.pool)], out)
+                print(f"\n{WARNING}".join([inputs.sizes, *inputs.warnings]))
+        else:
+            refuse_folder(out)
     print(_check_coupling(coupling, backend, at_rest) if coupling else "It can run.")
 
 
@@ -59,8 +66,9 @@ def _is_only_recorded(target: Path, overrides: list[str] | None, backend: str | 
     )
 
 
-def _check_recording(target: Path, overrides: list[str] | None) -> None:
+def _check_recording(target: Path, overrides: list[str] | None, out: Path | None) -> None:
     from myocouple.recording import stages
+    from myocouple.recording.needs import describe_needs
     from participants.common.anatomy.electrodes.placing import place_electrodes
     from participants.electrophysiology.motor_units.firing import pool_firings
 
@@ -71,7 +79,10 @@ def _check_recording(target: Path, overrides: list[str] | None) -> None:
         anatomy = stages.anatomy(settings)
         place_electrodes(anatomy, settings.electrodes)
         muscles = stages.motor_units(anatomy, settings)
-        print("\n".join([*anatomy.describe(), *(units.describe() for units in muscles)]))
+        show_anatomy(case, anatomy, [(units.muscle.paths, units.pool) for units in muscles], out)
+        print(
+            "\n".join([*(units.describe() for units in muscles), describe_needs(anatomy, muscles, settings)])
+        )
         for warning in setting_warnings(settings, "record"):
             print(f"{WARNING}{warning}")
         if settings.time.end is None:

@@ -20,6 +20,7 @@ from myocouple.recording.case import check_output
 from myocouple.recording.result import Recording
 from myocouple.recording.stages import unit_potentials
 from participants.common.errors import SettingError
+from participants.common.progress import Progress
 from participants.common.run.own_files import RECORDING
 from participants.common.run.results_folder import ResultsFolder
 from participants.common.run.session import peak_memory, versions_in_use
@@ -35,8 +36,6 @@ log = logging.getLogger(__name__)
 
 _BYTES_A_VALUE = {"csv": 14, "edf": 3, "bdf": 4, "bids": 5, "openhdemg": 6, "muedit": 8}
 _BLOCK_VALUES = 600_000
-_PROGRESS = 3.0
-"""Seconds between two lines of it."""
 
 
 class Recorder:
@@ -146,7 +145,7 @@ class Recorder:
         )
 
     def _fill(self, stepper: Stepper, recording: Recording, emg: Any, forces: Any) -> None:
-        settings, known, shown = self._case.settings, 0.0, time.monotonic()
+        settings, known, progress = self._case.settings, 0.0, Progress(log)
         seed = settings.firing.seed_for(settings.units)
         amplifier = Amplifier(settings.recording, self.rate, recording.channels, seed)
         size = max(_BLOCK_VALUES // stepper.width, 1024)
@@ -156,9 +155,7 @@ class Recorder:
             stepper.fire([times[slice(*np.searchsorted(times, bounds))] for times in recording.firings])
             signals, forces[start : start + count] = stepper.step(count)
             emg[start : start + count] = amplifier(signals)
-            if time.monotonic() > shown + _PROGRESS:
-                log.info("t = %.0f of %g ms", 1000 * stepper.done / self.rate, self._case.end)
-                shown = time.monotonic()
+            progress("t = %.0f of %g ms", 1000 * stepper.done / self.rate, self._case.end)
 
     def _write(
         self,

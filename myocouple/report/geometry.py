@@ -1,6 +1,6 @@
 """A picture of the muscle, its fat, its motor units and the electrodes."""
 
-from itertools import cycle
+from itertools import compress, cycle
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
@@ -9,9 +9,17 @@ from matplotlib.patches import Circle, Patch
 
 from adapter.arrays import Floats
 from participants.common.anatomy.line_mesh import Region
+from participants.common.settings.tissue_names import plain_kind
 
 _COLOURS = np.array(["#c4574e", "#f0d584", "#d9a380"])
-_TISSUES = {"fat": _COLOURS[1], "skin": _COLOURS[2], "bone": "#e8e4d8", "tendon": "#b9c4cc"}
+_TISSUES = {
+    "fat": _COLOURS[1],
+    "skin": _COLOURS[2],
+    "bone": "#e8e4d8",
+    "tendon": "#b9c4cc",
+    "blood": "#7d8fd0",
+    "": "#bcd0b0",
+}
 _MOST_LABELS = 30
 
 
@@ -60,16 +68,24 @@ def _limb(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figure:
     """Cut along and across through the electrodes' centre. Fibres and electrodes are projected onto the
     cuts."""
     names, frame = preview["tissues"].tolist(), preview["axes"]
-    reds = cycle(["#c4574e", "#d98880", "#a3453f", "#e0a29a", "#b9706a"])
+    # Results of format 1 have only the tissues' names.
+    kinds = (
+        preview["kinds"].tolist() if "kinds" in preview else [plain_kind(name) or "muscle" for name in names]
+    )
+    with_units, pale = (
+        preview.get("with_units", names),
+        cycle(["#e0a29a", "#cf8f88", "#ebb9b2", "#c49a92", "#dbaaa9"]),
+    )
     colours = np.array(
         [
-            next((c for word, c in _TISSUES.items() if word in name.lower()), None) or next(reds)
-            for name in names
+            _TISSUES.get(kind) or (_COLOURS[0] if name in with_units else next(pale))
+            for name, kind in zip(names, kinds, strict=True)
         ]
     )
-    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    is_listed = [kinds.count(kind) < 4 or name in with_units for name, kind in zip(names, kinds, strict=True)]
+    figure = Figure(figsize=(9, 4.6), layout="constrained")
     for axes, name, plane in zip(
-        figure.subplots(1, 2, width_ratios=[2, 1]),
+        figure.subplots(1, 2, width_ratios=[3, 2]),
         ("along", "across"),
         (frame[[0, 2]].T, frame[1:].T),
         strict=True,
@@ -86,6 +102,10 @@ def _limb(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figure:
             )
             axes.plot(*(preview["junctions"] @ plane).T, "x", color="w", markersize=3, label="junction")
         else:
+            for number in np.flatnonzero(np.logical_not(is_listed)):
+                if len(corners := preview[name][preview[f"{name}_tissues"] == number]):
+                    middle = np.median(corners.reshape(-1, 3) @ plane, axis=0)
+                    axes.text(*middle, names[number][:20], size=5, ha="center", va="center", parse_math=False)
             for centre, radius in zip(preview["centres"] @ plane, preview["radii"], strict=True):
                 axes.add_patch(
                     Circle(
@@ -106,11 +126,13 @@ def _limb(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figure:
             ylabel="towards the electrodes (cm)",
             aspect=1,
         )
-    handles = [*(Patch(color=colour) for colour in colours), *figure.axes[0].lines]
+    handles = [*(Patch(color=colour) for colour in colours[is_listed]), *figure.axes[0].lines]
     legend = figure.legend(
         handles, ["-"] * len(handles), loc="outside lower center", ncols=6, facecolor="0.8"
     )
-    for text, name in zip(legend.get_texts(), [*names, "junction", "electrode"], strict=False):
+    for text, name in zip(
+        legend.get_texts(), [*compress(names, is_listed), "junction", "electrode"], strict=False
+    ):
         text.set(text=name[:40], parse_math=False)
     return figure
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from html import escape
 from pathlib import Path
 from string import Template
@@ -33,31 +34,45 @@ type Sections = Iterator[tuple[str, str]]
 
 def write_report(folder: Path) -> Path:
     run = RunResults(folder)
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)
-        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text
+    with page_style():
         is_recording = RECORDER in run.summary["participants"]
         own = (_of_recording if is_recording else _of_program if run.settings.get("program") else _of_muscle)(
             run
         )
         sections = [*own, *_of_any_run(run)]
     folder = folder.resolve()
-    page = Template((_HERE / "page.html").read_text()).substitute(
-        title=escape(run.summary.get("case") or folder.parent.name),
-        overview=_overview(run),
-        links="".join(f'<a href="#s{n}">{title}</a>' for n, (title, _) in enumerate(sections)),
-        sections="\n".join(
-            f'<section id="s{n}"><h2>{title}</h2>{html}</section>' for n, (title, html) in enumerate(sections)
-        ),
-    )
     try:
-        replace_text(folder / REPORT, page.encode(errors="replace").decode())
+        replace_text(
+            folder / REPORT, page(run.summary.get("case") or folder.parent.name, _overview(run), sections)
+        )
     except OSError as error:
         raise InputError(
             f"{folder}: the report cannot be written ({error.strerror}).\nCopy the results elsewhere."
         ) from None
     return folder / REPORT
+
+
+@contextmanager
+def page_style() -> Iterator[None]:
+    """For figures that are drawn within it."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text
+        yield
+
+
+def page(title: str, overview: str, sections: list[tuple[str, str]]) -> str:
+    """One file that needs no other. All but the `title` is HTML."""
+    text = Template((_HERE / "page.html").read_text()).substitute(
+        title=escape(title),
+        overview=overview,
+        links="".join(f'<a href="#s{n}">{title}</a>' for n, (title, _) in enumerate(sections)),
+        sections="\n".join(
+            f'<section id="s{n}"><h2>{title}</h2>{html}</section>' for n, (title, html) in enumerate(sections)
+        ),
+    )
+    return text.encode(errors="replace").decode()
 
 
 def _overview(run: RunResults) -> str:

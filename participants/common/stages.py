@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 _PACKAGES = ("adapter", "participants", "myocouple")
 _LIBRARIES = (
-    *("numpy", "scipy", "pydantic", "meshio", "nibabel", "h5py", "lxml", "myokit", "petsc4py"),
+    *("numpy", "scipy", "pydantic", "meshio", "nibabel", "pynrrd", "h5py", "lxml", "myokit", "petsc4py"),
     *("fenics-dolfinx", "fenics-basix", "fenics-ffcx", "dolfinx-solver-real"),
 )
 _FILE_NAME = re.compile(rb'(?i)(?:>\s*|input\s*=\s*"?|(?:source|file)=")([^<>":\r\n\0]{1,200}\.[a-z]\w*)')
@@ -63,8 +63,7 @@ def stage[**P, T](what: str = "", *, stored: bool = True) -> Callable[[Callable[
                 if all(comm.allgather(result is not None)) if comm else result is not None:
                     if what:
                         log.info("%s come from the cache.", what)
-                    for warning in _warnings[result]:
-                        log.warning("%s", warning)
+                    _warn_again(_warnings[result])
                 else:
                     with _noting_warnings() as noted:
                         result = function(*arguments, **keywords)
@@ -115,12 +114,14 @@ def _fields(value: Any) -> dict[str, Any]:
 
 
 def _with_named_files(first: Path) -> list[Path]:
-    """Some formats of meshes keep their numbers in further files, which may name others again."""
+    """Some formats keep their numbers in further files, which may name others again."""
     found = [first]
     for path in found:
         names: list[bytes] = []
         if path.suffix.lower() in (".node", ".ele"):
             names = [os.fsencode(path.stem + suffix) for suffix in (".node", ".ele")]
+        elif path.suffix.lower() in (".mhd", ".nhdr"):
+            names = re.findall(rb"(?i)data ?file\s*[=:]\s*(.*\S)", path.read_bytes())
         elif first.suffix.lower() == ".inp" or path.suffix.lower() in (".xdmf", ".xmf", ".pvd", ".pvtu"):
             names = _FILE_NAME.findall(path.read_bytes())
         others = [(path.parent / os.fsdecode(name)).resolve() for name in dict.fromkeys(names)]
@@ -148,9 +149,24 @@ def _alone(name: str, is_needed: bool) -> Iterator[None]:
         yield
 
 
+def _warn_again(warnings: list[str]) -> None:
+    """What a stage under way has said already is only noted for the stages within it."""
+    noting = [handler for handler in logging.getLogger(_PACKAGES[0]).handlers if isinstance(handler, _Noted)]
+    for warning in warnings:
+        if any(record.getMessage() == warning for handler in noting for record in handler.buffer):
+            for handler in noting:
+                handler.handle(logging.makeLogRecord({"msg": warning}))
+        else:
+            log.warning("%s", warning)
+
+
+class _Noted(BufferingHandler):
+    """The warnings of one stage."""
+
+
 @contextmanager
 def _noting_warnings() -> Iterator[list[logging.LogRecord]]:
-    handler = BufferingHandler(1000)
+    handler = _Noted(1000)
     handler.setLevel(logging.WARNING)
     for package in _PACKAGES:
         logging.getLogger(package).addHandler(handler)

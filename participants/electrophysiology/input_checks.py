@@ -1,21 +1,33 @@
 """Reads all input files of a muscle's case as a run would, without DOLFINx or MPI."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from participants.common.anatomy.choice import open_case_anatomy
 from participants.common.anatomy.electrodes.placing import place_electrodes, require_over_passive_tissue
+from participants.common.anatomy.model import Anatomy
 from participants.common.anatomy.probes import outside_territory, probe_points
 from participants.common.settings.case import FAT, Case
 from participants.common.settings.commands import setting_warnings
 from participants.electrophysiology.membrane import MembraneModel
 from participants.electrophysiology.mesh_checks import mesh_warnings
 from participants.electrophysiology.motor_units.firing import firing_times
-from participants.electrophysiology.motor_units.pool import pool_on_lines
+from participants.electrophysiology.motor_units.pool import Pool, pool_on_lines
 from participants.electrophysiology.resources import Resources
 
 
-def check_inputs(case: Case) -> list[str]:
-    """Raise as the run would, or return a sentence that describes the case, followed by any warnings."""
+@dataclass(frozen=True, eq=False)
+class CheckedInputs:
+    anatomy: Anatomy
+    pool: Pool
+    sizes: str
+    """Sentences on the run, and on what it needs."""
+    warnings: list[str]
+
+
+def check_inputs(case: Case) -> CheckedInputs:
+    """Raises as the run would."""
     settings = case.settings
     resources = Resources(case, case.folder)
     anatomy = open_case_anatomy(case, resources.check)
@@ -42,4 +54,4 @@ def check_inputs(case: Case) -> list[str]:
         f"membrane states, {firings} firings in {case.end:g} ms, {len(channels.names)} channels."
     )
     needs = resources.check(anatomy.cost_of_node * nodes, pool.factors.nnz, states, len(channels.names))
-    return ["\n".join([*anatomy.describe(), sizes, needs]), *warnings]
+    return CheckedInputs(anatomy, pool, f"{sizes}\n{needs}", warnings)

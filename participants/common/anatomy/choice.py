@@ -120,7 +120,7 @@ def _as_limb(settings: Settings) -> LimbSettings:
     regions = {"muscle": muscle.region, "fat": fat.region, "skin": fat.skin_region}
     present = {"fat": fat.thickness > 0, "skin": fat.has_skin}
     fibres: dict[str, Any] = dict(zip(("origin", "insertion"), muscle.ends or (), strict=False))
-    fibres |= {"fibres": muscle.fibres} if isinstance(muscle.fibres, FibreField) else {}
+    fibres |= {"fibres": {"field": muscle.fibres.field}} if isinstance(muscle.fibres, FibreField) else {}
     sigma = {name: value for name, value in (("fat", fat.sigma), ("skin", fat.skin_sigma)) if present[name]}
     limb = LimbSettings.model_validate(
         {

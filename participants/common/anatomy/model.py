@@ -30,23 +30,29 @@ class Muscle:
     name: str
     paths: LineMesh
     """Fibre paths from one tendon to the other, with few nodes. The pool of `record` is drawn on them."""
-    fibre_lengths: Floats
-    """(paths,) in cm."""
-    volume: float
-    """Of the whole tissue, in cm3."""
     section: MidSection
     """With its second direction towards the nearest skin."""
     section_under_grid: MidSection
     """With that direction towards the electrodes."""
 
-    @property
-    def pcsa(self) -> float:
-        """The physiological cross-section, in cm2."""
-        return float(self.section.area)
-
     def section_for(self, units: UnitSettings) -> MidSection:
         """Territories that the user places are meant as seen from the electrodes."""
         return self.section if units.centres is None else self.section_under_grid
+
+
+@dataclass(frozen=True, eq=False)
+class Architecture:
+    """The measures of a muscle."""
+
+    name: str
+    fibre_lengths: Floats
+    """(paths,) in cm, without the tendons."""
+    volume: float
+    """In cm3, with the tendons."""
+    pcsa: float
+    """The physiological cross-section, across all fibres, in cm2."""
+    pennation: float
+    """The median angle in degrees between the fibres and the way from one tip of the muscle to the other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +104,12 @@ class Anatomy(ABC):
     @property
     @abstractmethod
     def muscles(self) -> list[Muscle]:
-        """The active one comes first."""
+        """Those with motor units. The active one comes first."""
+
+    @property
+    @abstractmethod
+    def architecture(self) -> list[Architecture]:
+        """Of these muscles, and then of the others."""
 
     @property
     @abstractmethod
@@ -179,6 +190,10 @@ class Anatomy(ABC):
     def write_tissues(self, folder: Path) -> list[str]:
         """Files for ParaView, where the fields do not show the tissues. Returns the tissues' names."""
         return []
+
+    def outlines(self) -> dict[str, np.ndarray]:
+        """Lines that show it from any side, where `preview` has only cuts."""
+        return {}
 
     def displacement_grid(self, cells: Sequence[int]) -> "DisplacementGrid":
         """The points at which it follows a mechanics of so many cells."""

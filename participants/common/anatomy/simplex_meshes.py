@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
 from adapter.arrays import Floats, Indices
-from participants.common.anatomy.ties import rising
+from participants.common.anatomy.ties import rising, steps_over
 
 _FACES = {
     5: [[0, 1, 2, 3], [0, 1, 4], [1, 3, 4], [3, 2, 4], [2, 0, 4]],
@@ -57,6 +57,38 @@ class SurfaceMesh:
         """For each of its triangles: whether it is among the others."""
         keys = row_numbers(np.sort(np.concatenate([self.triangles, triangles])))
         return np.isin(keys[: len(self.triangles)], keys[len(self.triangles) :])
+
+    def cut(self, values: Floats, level: float) -> Floats:
+        """(n, 2, 3) the segments on which a function of the points has a value."""
+        edges = np.stack([self.triangles, np.roll(self.triangles, -1, axis=1)], axis=2)
+        first, second = edges[np.diff(values[edges] < level)[..., 0]].T
+        shares = ((level - values[first]) / (values[second] - values[first]))[:, None]
+        return ((1 - shares) * self.points[first] + shares * self.points[second]).reshape(-1, 2, 3)
+
+    def samples(self, spacing: float) -> tuple[Floats, Indices]:
+        """Points all over the triangles, in rows along the longest side of each, and the triangle of each
+        point."""
+
+        def spread(lengths: Floats) -> tuple[Indices, Floats]:
+            counts = steps_over(lengths, spacing) + 1
+            owners = np.repeat(np.arange(len(counts)), counts)
+            return owners, (
+                (np.arange(len(owners)) - (counts.cumsum() - counts)[owners] + 0.5) / counts[owners]
+            )[:, None]
+
+        corners = self.points[self.triangles]
+        opposite = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
+        apex, left, right = np.take_along_axis(corners, rising(-opposite)[..., None], axis=1).swapaxes(0, 1)
+        triangles, up = spread(2 * self.areas / np.maximum(opposite.max(axis=1), 1e-300))
+        starts, ends = (side[triangles] + up * (apex - side)[triangles] for side in (left, right))
+        rows, along = spread(np.linalg.norm(ends - starts, axis=1))
+        inner = starts[rows] + along * (ends - starts)[rows]
+        # A needle's rows stop well short of its tips, so its longest side gets points too. They lie just
+        # inside,
+        # lest they coincide with those of the neighbour, whose normal is another.
+        needles, along = spread(opposite.max(axis=1))
+        sides = left[needles] + along * (right - left)[needles]
+        return np.vstack([inner, sides + 0.01 * (apex[needles] - sides)]), np.append(triangles[rows], needles)
 
     @property
     def _vector_areas(self) -> Floats:
@@ -131,7 +163,7 @@ class TetrahedralMesh:
 
     def largest_piece(self, cells: np.ndarray) -> np.ndarray:
         """The largest solid piece of the cells in a mask, as a mask."""
-        part, kept = self.part(cells), cells.copy()
+        part, kept = self if cells.all() else self.part(cells), cells.copy()
         labels = part.solid_pieces()
         kept[cells] = labels == np.bincount(labels, part.sizes).argmax()
         return kept
@@ -208,6 +240,9 @@ def distinct_cells(cells: Indices) -> Indices:
 
 def row_numbers(rows: Indices) -> Indices:
     """One number for each row, the same for equal rows. It is several times faster than `unique` by rows."""
+    bits = int(rows.max(initial=0)).bit_length()
+    if rows.min(initial=0) >= 0 and bits * rows.shape[1] < 64:  # one key sorts faster than several
+        return np.unique(rows @ (1 << bits * np.arange(rows.shape[1])), return_inverse=True)[1]
     order = np.lexsort(rows.T)
     numbers = np.zeros(len(rows), np.int64)
     numbers[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))

@@ -161,7 +161,7 @@ def _gaussians(section: MidSection, settings: UnitSettings, shares: Floats) -> F
         centres = 0.1 + 0.8 * ((random_stream(settings.seed, CENTRES).random(2) + steps) % 1)
     else:
         centres = np.array(settings.centres)
-    return np.exp(-section.squared_distances(centres) / (2 * sigma[:, None] ** 2))
+    return section.gaussians(centres, sigma)
 
 
 def _by_node(path: Path, muscle: LineMesh, count: int) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from participants.common.anatomy.fibres.field import unit
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.electrophysiology.motor_units.pool import Pool
 
@@ -12,7 +13,8 @@ def units_preview(muscle: LineMesh, pool: Pool) -> dict[str, np.ndarray]:
     weights = (pool.factors.multiply(muscle.node_volumes(np.ones(len(muscle.quads)))) @ by_line).toarray()
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     middle, central = muscle.lines[:, muscle.layers // 2], weights.argmax(axis=1)
-    centres = weights @ middle
+    centres, along = weights @ middle, unit((muscle.lines[:, -1] - muscle.lines[:, 0]).sum(axis=0))
+    across = middle - np.outer(middle @ along, along)
     places = [
         [
             np.interp(junctions[line], muscle.arc_lengths[line], coordinate)
@@ -22,6 +24,6 @@ def units_preview(muscle: LineMesh, pool: Pool) -> dict[str, np.ndarray]:
     ]
     return {
         "centres": centres,
-        "radii": np.sqrt(np.abs(weights @ (middle**2).sum(axis=1) - (centres**2).sum(axis=1))),
+        "radii": np.sqrt(np.abs(weights @ (across**2).sum(axis=1) - ((weights @ across) ** 2).sum(axis=1))),
         "junctions": np.array(places),
     }

@@ -8,7 +8,8 @@ import numpy as np
 from adapter.arrays import Floats
 from adapter.text import format_point
 from participants.common.anatomy.electrodes.table import grid_names, read_electrodes
-from participants.common.anatomy.fibres.bundle import FibreBundle
+from participants.common.anatomy.fibres.bundle import FibreBundle, quantile
+from participants.common.anatomy.fibres.field import unit
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh
 from participants.common.anatomy.ties import TIE, least, principal_axes, steps_over
@@ -17,7 +18,9 @@ from participants.common.settings.sections.output import USUAL_SPACING, Electrod
 
 _STEP, _FARTHEST = 0.1, 1.0
 """In cm: of a walk over the skin, and how far from it a given point may be."""
-_ANGLES = np.linspace(-np.pi, np.pi, 1441)
+_SKEW = 0.2
+"""In cm: how far the median of the fibres may be from halfway between their extremes, and count as that."""
+_ANGLES, _ONE_SIDE = np.linspace(-np.pi, np.pi, 1441), np.radians(80)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,8 @@ class Target:
     axis: Floats
     up: Floats
     """Across the axis, the side to take where several are equally near."""
+    is_one_sided: bool = False
+    """Whether only the skin on that side is real, since the rest of the body lies on the other."""
 
     @classmethod
     def of(
@@ -72,7 +77,7 @@ class Target:
             points, weights = min(fibres.lines[:, [0, -1]].swapaxes(0, 1), key=depth), fibres.areas
             longest = principal_axes(points)[2]
             axis = longest * np.sign(longest @ axis) if abs(longest @ axis) > 0.7 else axis
-        return cls(fibres, points, weights, axis, _unit(facing - (facing @ axis) * axis))
+        return cls(fibres, points, weights, axis, unit(facing - (facing @ axis) * axis))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +111,7 @@ class Skin:
             return Electrodes(names, columns, centres, centres[:, None], np.ones(1))
         offsets, weights = disc_rule(settings.diameter / 2, 3, 8)
         normals = self._normals(centres)
-        first = _unit(np.cross(normals, np.eye(3)[least(np.abs(normals))]))
+        first = unit(np.cross(normals, np.eye(3)[least(np.abs(normals))]))
         flat = centres[:, None] + offsets @ np.stack([first, np.cross(normals, first)], axis=1)
         points = self.nearest(flat.reshape(-1, 3)).reshape(flat.shape)
         if np.linalg.norm(points - flat, axis=2).max() > max(settings.diameter / 4, _STEP):
@@ -149,32 +154,31 @@ class Skin:
         if settings.position is not None:
             return self.on_skin(settings.position, "electrodes.position")
         heights = self.target.points @ self.target.axis
-        level = heights.min() + settings.centre[0] * np.ptp(heights)
+        halfway = heights.min() + np.ptp(heights) / 2
+        # A few long fibres must not draw the grid away from the middle of the others.
+        skew = quantile(heights, 0.5, self.target.weights) - halfway
+        middle = halfway + skew - np.clip(skew, -_SKEW, _SKEW)
+        level = np.interp(settings.centre[0], [0, 0.5, 1], [heights.min(), middle, heights.max()])
         near = np.abs(heights - level) <= np.quantile(np.abs(heights - level), 0.04) + TIE
         centre = np.average(self.target.points[near], axis=0, weights=self.target.weights[near])
         centre += (level - centre @ self.target.axis) * self.target.axis
         outline = self._outline(self.covered, centre)
         radii = np.linalg.norm(outline - centre, axis=1)
+        radii[self.target.is_one_sided & (np.abs(_ANGLES) > _ONE_SIDE)] = np.inf
         # The skin that is nearest to the muscle's middle; the preferred side if that is nearly as near.
         nearest = len(radii) // 2 if radii[len(radii) // 2] < 1.1 * radii.min() else int(least(radii))
         return self._around(outline, nearest, np.array([settings.centre[1] - 0.5]))[0]
 
     def _outline(self, surface: SurfaceMesh, centre: Floats) -> Floats:
         """The outermost points of the cut across the axis through a point, at each of `_ANGLES` about it."""
-        corners = surface.points[surface.triangles] - centre
-        heights = corners @ self.target.axis + 1e-9
-        after, later = np.roll(corners, -1, axis=1), np.roll(heights, -1, axis=1)
-        crosses = heights * later < 0
-        if not crosses.any():
+        segments = surface.cut((surface.points - centre) @ self.target.axis, -1e-9)
+        if not len(segments):
             raise SettingError(
                 "electrodes.spacing",
                 "the electrodes reach beyond the limb's end.\nUse fewer rows, or move them.",
             )
-        shares = (heights[crosses] / (heights - later)[crosses])[:, None]
         plane = np.array([self.target.up, np.cross(self.target.axis, self.target.up)])
-        starts, stops = (
-            ((corners[crosses] + shares * (after - corners)[crosses]) @ plane.T @ [1, 1j]).reshape(-1, 2).T
-        )
+        starts, stops = ((segments - centre) @ plane.T @ [1, 1j]).T
         rays = np.exp(1j * _ANGLES)[:, None]
         a, b = starts / rays, stops / rays
         hits = (a.imag * b.imag <= 0) & (a.imag != b.imag)
@@ -197,7 +201,7 @@ class Skin:
         for distance in self._offsets(settings)[0]:
             centre = middle + distance * axis
             outline = self._outline(self.surface, centre)
-            start = int((_unit(outline - centre) @ (site - middle)).argmax())
+            start = int((unit(outline - centre) @ (site - middle)).argmax())
             turn = settings.shift[1] / np.linalg.norm(np.diff(outline, axis=0), axis=1).sum()
             rings.append(self._around(outline, start, turn + np.arange(settings.columns) / settings.columns))
         return np.array(rings)
@@ -209,7 +213,7 @@ class Skin:
         under = np.argsort(np.linalg.norm(points - site, axis=1))[: max(len(points) // 50, 1)]
         heading = self.target.fibres.tangents.reshape(-1, 3)[under].mean(axis=0)
         heading = heading if np.linalg.norm(np.cross(heading, normal)) > 0.3 else self.target.axis
-        heading = _unit(heading - (heading @ normal) * normal)
+        heading = unit(heading - (heading @ normal) * normal)
         angle = np.radians(settings.angle)
         heading = np.cos(angle) * heading + np.sin(angle) * np.cross(normal, heading)
         (middles,), (headings,) = self._walk(site, heading[None], along)
@@ -256,11 +260,7 @@ class Skin:
                     # The heading turns as the normal does, which makes the way a geodesic.
                     turned = self.surface.normals[triangles]
                     turn = np.vecdot(ahead, turned) / np.maximum(1 + np.vecdot(normals, turned), 0.1)
-                    ahead = _unit(ahead - turn[:, None] * (normals + turned))
+                    ahead = unit(ahead - turn[:, None] * (normals + turned))
                     points, normals = later, turned
                 found[:, :, index], done = (points, sign * ahead), abs(distances[index])
         return found[0], found[1]
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

@@ -13,6 +13,7 @@ from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.anatomy.ties import TIE
 
 _LLOYD_STEPS = 40
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,15 @@ class MidSection:
     place: Callable[[Floats], Floats]
     tangents: Floats | None = None
     cells: tuple[int, int] | None = None
+    reach: float = np.inf
+    """Among staggered fibres: a territory's standard deviation along them, in cm."""
 
-    def squared_distances(self, fractions: Floats) -> Floats:
-        """(n, lines)"""
+    def gaussians(self, fractions: Floats, sigma: Floats) -> Floats:
+        """(n, lines) of peak 1, with (n,) standard deviations across the lines."""
         offsets = self.place(fractions)[:, None] - self.points
         along = 0 if self.tangents is None else np.vecdot(offsets, self.tangents)
-        return (offsets**2).sum(axis=-1) - along**2
+        across = (offsets**2).sum(axis=-1) - along**2
+        return np.exp(-across / (2 * sigma[:, None] ** 2) - (along / self.reach) ** 2 / 2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,29 +99,39 @@ class FibreBundle(LineMesh):
         shares = np.bincount(vq(places, places[kept])[0], volumes)
         return FibreBundle.of(self.lines[kept], shares, self.labels[first[tubes]])
 
-    def mid_section(self, site: Floats) -> MidSection:
-        """The cross-section, whose second direction leads to a site on the skin. Fractions are of area."""
+    def mid_section(self, site: Floats, is_staggered: bool = False, under_site: bool = False) -> MidSection:
+        """The cross-section, whose second direction leads to a site on the skin. Fractions are of area.
+
+        No section meets all of a muscle's staggered fibres. Its places are then spread along it, or lie
+        `under_site`, and a territory holds one fibre's length of it.
+        """
         middles, tangents = self.lines[:, self.layers // 2], self.tangents[:, self.layers // 2]
         along, centre = self.areas @ tangents, np.average(middles, axis=0, weights=self.areas)
         across = np.cross(site - centre + 1e-6 * np.array([1.0, 0.7, 0.4]), along)
         up = np.cross(along, across)
         axes = np.array([axis / np.linalg.norm(axis) for axis in (across, up)])
-        u, v = axes @ middles.T
+        along /= np.linalg.norm(along)
+        (u, v), w = axes @ middles.T, middles @ along * is_staggered
 
         def place(fractions: Floats) -> Floats:
             """Points between the lines, since the nearest one would change with the mesh."""
             found = []
-            for first, second in fractions:
-                side = _quantile(u, first, self.areas)
-                height = _quantile(v, second, self.areas * _nearness(np.abs(u - side), 0.05))
-                near = np.average(middles, axis=0, weights=_nearness(np.hypot(u - side, v - height), 0.01))
+            for index, (first, second) in enumerate(fractions):
+                level = site @ along if under_site else quantile(w, (0.5 + index * _GOLDEN) % 1, self.areas)
+                apart = np.abs(w - level) * is_staggered
+                areas = self.areas * _nearness(apart, 0.15)
+                side = quantile(u, first, areas)
+                height = quantile(v, second, self.areas * _nearness(np.abs(u - side) + apart / 4, 0.05))
+                distances = np.linalg.norm([u - side, v - height, apart / 4], axis=0)
+                near = np.average(middles, axis=0, weights=_nearness(distances, 0.01))
                 found.append(near + ([side, height] - axes @ near) @ axes)
             return np.array(found)
 
-        return MidSection(middles, float(self.areas.sum()), place, tangents)
+        reach = float(np.median(self.lengths)) / np.sqrt(2 * np.pi) if is_staggered else np.inf
+        return MidSection(middles, float(self.areas.sum()), place, tangents, reach=reach)
 
 
-def _quantile(values: Floats, share: float, weights: Floats) -> float:
+def quantile(values: Floats, share: float, weights: Floats) -> float:
     """A weighted quantile that is continuous in the values and the weights."""
     order = np.argsort(values)
     order = order[weights[order] > 0]

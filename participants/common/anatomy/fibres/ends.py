@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from adapter.arrays import Floats
+from participants.common.anatomy.fibres.field import unit
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh, pieces
 
 _FLAT, _OUTER_PART, _TIP = np.cos(np.radians(35)), 0.15, 0.025
-_ONE_TIP = 0.04
+_ONE_TIP, _ALONG = 0.04, np.cos(np.radians(40))
 _SHORTEST_HEAD, _SMALLEST_HEAD = 0.06, 0.004
 """Shares of the muscle's length and of its volume."""
 
@@ -38,12 +39,9 @@ class Ends:
         return np.array([tips[np.unique(pairs[labels == label])].mean(axis=0) for label in np.unique(labels)])
 
 
-def ends_from_shape(muscle: TetrahedralMesh, axis: Floats) -> Ends:
-    """The tips of all heads at either end of the muscle's long axis."""
-    origin, insertion = (
-        np.any([_tip(muscle, head, way) for head in heads(muscle, way)], axis=0) for way in (-axis, axis)
-    )
-    return Ends(origin, insertion & ~origin)
+def tips_towards(muscle: TetrahedralMesh, direction: Floats) -> np.ndarray:
+    """The tips of all heads in one direction."""
+    return np.any([_tip(muscle, head, direction) for head in heads(muscle, direction)], axis=0)
 
 
 def heads(muscle: TetrahedralMesh, direction: Floats) -> list[np.ndarray]:
@@ -63,9 +61,23 @@ def heads(muscle: TetrahedralMesh, direction: Floats) -> list[np.ndarray]:
     return most if len(most) > 1 else [np.ones(len(heights), bool)]
 
 
-def tip_near(muscle: TetrahedralMesh, point: Floats, axis: Floats) -> np.ndarray:
+def end_near(muscle: TetrahedralMesh, point: Floats, other: Floats, axis: Floats) -> tuple[np.ndarray, float]:
+    """The end that a point means, and its distance from that as a share of the muscle's length.
+
+    It is the nearest tip. But where the way from the `other` end crosses the muscle's axis, it is that edge.
+    """
+    surface, length = muscle.surface, np.ptp(muscle.points @ axis)
+    distances = np.linalg.norm(surface.centres - point, axis=1) / length
     tips = [_tip(muscle, head, way) for way in (-axis, axis) for head in heads(muscle, way)]
-    return min(tips, key=lambda tip: np.linalg.norm(muscle.surface.centres[tip] - point, axis=1).min())
+    tip = min(tips, key=lambda tip: distances[tip].min())
+    way = unit(point - other)
+    if distances[tip].min() > distances.min() + _OUTER_PART and abs(way @ axis) < _ALONG:
+        heights = surface.centres @ way
+        side = (surface.normals @ way > 0.3) & (
+            heights > heights[distances.argmin()] - _OUTER_PART * np.ptp(heights)
+        )
+        tip = side if side.any() else tip
+    return tip, float(distances[tip].min() - distances.min())
 
 
 def faces_on(surface: SurfaceMesh, marker: SurfaceMesh, tolerance: float) -> np.ndarray:

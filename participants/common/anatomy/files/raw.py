@@ -1,6 +1,6 @@
 """What the reader of each format returns: nodes, cells and arrays, before any of them is interpreted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -43,6 +43,34 @@ class RawMesh:
     blocks: list[RawCells]
     point_data: dict[str, np.ndarray] = field(default_factory=dict)
     names: dict[tuple[int, int], str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Polygons:
+    points: Floats
+    nodes: Indices
+    """Those of one polygon after another."""
+    sizes: Indices
+    space: str | None = None
+    """"LPS" or "RAS", if the file says."""
+
+    def triangles(self) -> Indices:
+        """(n, 3) a fan over each polygon."""
+        require_count("corners", len(self.nodes), int(self.sizes.sum()))
+        firsts = np.repeat(self.sizes.cumsum() - self.sizes, self.sizes)
+        lasts = np.flatnonzero(np.arange(len(firsts)) - firsts >= 2)
+        return self.nodes.take(np.stack([firsts[lasts], lasts - 1, lasts], axis=1))
+
+
+def with_strips(polygons: Polygons, nodes: Indices, sizes: Indices) -> Polygons:
+    """With the triangles of VTK's strips, in which any three nodes in a row are one."""
+    lasts = np.flatnonzero(np.arange(len(nodes)) - np.repeat(sizes.cumsum() - sizes, sizes) >= 2)
+    more = nodes[lasts[:, None] - [2, 1, 0]]
+    return replace(
+        polygons,
+        nodes=np.append(polygons.nodes, more),
+        sizes=np.append(polygons.sizes, np.full(len(more), 3)),
+    )
 
 
 def require_count(what: str, found: int, stated: int) -> None:

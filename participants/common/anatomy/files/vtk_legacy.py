@@ -1,4 +1,4 @@
-"""VTK's legacy .vtk files of unstructured grids, as text or binary."""
+"""VTK's legacy .vtk files of unstructured grids or of polygons, as text or binary."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,8 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from participants.common.anatomy.files.raw import FormatError, RawMesh, require_count
+from adapter.arrays import Indices
+from participants.common.anatomy.files.raw import FormatError, Polygons, RawMesh, require_count, with_strips
 from participants.common.anatomy.files.vtk_xml import cells_by_type
 
 _TYPES = {"char": "i1", "short": "i2", "int": "i4", "long": "i8", "float": "f4", "double": "f8"}
@@ -20,7 +21,7 @@ _NEXT_KEYWORD = re.compile(rb"(?im)^[ \t]*(?!nan\b|inf\b)[^\d\s+.-]|\Z")
 class _File:
     def __init__(self, content: bytes) -> None:
         self._content = content.split(b"\n", 2)[2]
-        self._place = 0
+        self._place, self._has_offsets = 0, float(content.split(b"\n", 1)[0].split()[-1]) >= 5
         self._is_binary = self.line() == ["BINARY"]
 
     def line(self) -> list[str]:
@@ -43,6 +44,31 @@ class _File:
             require_count("values in an array", len(values), count)
         return values.reshape(int(rows), int(width))
 
+    def cells(self, count: str, size: str) -> tuple[Indices, Indices]:
+        """The nodes of one cell after another, and how many each has."""
+        if self._has_offsets:
+            ends = self.array(count, 1, self.line()[1]).ravel().astype(np.int64)
+            return self.array(size, 1, self.line()[1]).ravel().astype(np.int64), np.diff(ends)
+        numbers, places = self.array(size, 1, "int").ravel().astype(np.int64), [0]
+        for _ in range(int(count) - 1):  # each cell begins with its number of nodes
+            places.append(places[-1] + abs(int(numbers[places[-1]])) + 1)
+        return np.delete(numbers, places), numbers[places]
+
+
+def read_legacy_polygons(content: bytes) -> Polygons:
+    file, none = _File(content), (np.empty(0, np.int64),) * 2
+    points, cells = np.empty((0, 3)), dict[str, tuple[Indices, Indices]]()
+    while (words := file.line()) and words[0].upper() not in ("POINT_DATA", "CELL_DATA"):
+        match keyword := words[0].upper(), *words[1:]:
+            case "DATASET", kind if kind.upper() != "POLYDATA":
+                raise FormatError(f"it holds a {kind}, not POLYDATA")
+            case "POINTS", count, kind:
+                points = file.array(count, 3, kind).astype(float)
+            case "POLYGONS" | "TRIANGLE_STRIPS" | "LINES" | "VERTICES", count, size:
+                cells[keyword] = file.cells(count, size)
+    polygons, strips = (cells.get(name, none) for name in ("POLYGONS", "TRIANGLE_STRIPS"))
+    return with_strips(Polygons(points, polygons[0], polygons[1]), strips[0], strips[1])
+
 
 def read_vtk_legacy(path: Path) -> RawMesh:
     content = path.read_bytes()
@@ -59,14 +85,9 @@ def read_vtk_legacy(path: Path) -> RawMesh:
                 pass
             case "POINTS", count, kind:
                 mesh["points"] = file.array(count, 3, kind)
-            case "CELLS", count, size if float(content.split(b"\n", 1)[0].split()[-1]) >= 5:
-                mesh["starts"] = file.array(count, 1, file.line()[1]).ravel()[:-1]
-                mesh["nodes"] = file.array(size, 1, file.line()[1]).ravel()
             case "CELLS", count, size:
-                mesh["nodes"], places = file.array(size, 1, "int").ravel(), [1]
-                for _ in range(int(count) - 1):  # each cell begins with its number of nodes
-                    places.append(places[-1] + abs(int(mesh["nodes"][places[-1] - 1])) + 1)
-                mesh["starts"] = np.array(places)
+                mesh["nodes"], sizes = file.cells(count, size)
+                mesh["starts"] = sizes.cumsum() - sizes
             case "CELL_TYPES", count:
                 mesh["types"] = file.array(count, 1, "int").ravel()
             case "POINT_DATA" | "CELL_DATA", count:

@@ -1,4 +1,4 @@
-"""VTK's XML files of unstructured grids: .vtu with any number of pieces, .pvtu and .pvd."""
+"""VTK's XML files of unstructured grids: .vtu with any number of pieces, .pvtu and .pvd; and .vtp."""
 
 import base64
 import lzma
@@ -15,10 +15,12 @@ from adapter.arrays import Indices
 from participants.common.anatomy.files.raw import (
     CORNERS,
     FormatError,
+    Polygons,
     RawCells,
     RawMesh,
     joined,
     require_count,
+    with_strips,
 )
 
 _TYPES = {
@@ -58,6 +60,24 @@ def read_vtk_xml(path: Path, kinds: tuple[str, ...] = ("Collection", "PUnstructu
     return joined(pieces)
 
 
+def read_xml_polygons(content: bytes) -> Polygons:
+    file = _File(content)
+    if (kind := file.root.get("type")) != "PolyData":
+        raise FormatError(f"it holds a {kind}, not PolyData")
+    pieces = [
+        file.polygons(piece) for piece in file.root.iterfind("*/Piece") if int(piece.attrib["NumberOfPoints"])
+    ]
+    starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
+    return Polygons(
+        np.vstack([np.empty((0, 3)), *(piece.points for piece in pieces)]),
+        np.concatenate(
+            [starts[:0], *(piece.nodes + start for piece, start in zip(pieces, starts, strict=False))]
+        ),
+        np.concatenate([starts[:0], *(piece.sizes for piece in pieces)]),
+        file.space(),
+    )
+
+
 def cells_by_type(types: Indices, starts: Indices, nodes: Indices, data: dict) -> list[RawCells]:
     """`starts` has the place in `nodes` of each cell's first node."""
     blocks = []
@@ -81,7 +101,7 @@ class _File:
         self.root = ElementTree.fromstring(content)
         self._size = self._type(self.root.get("header_type", "UInt32"))
         self._compressor = self.root.get("compressor")
-        offsets = sorted({int(item.get("offset", 0)) for item in self.root.iter("DataArray")})
+        offsets = sorted({int(item.get("offset", 0)) for item in self.root.iter() if item.get("format")})
         self._ends = dict(zip(offsets, [*offsets[1:], self._appended.rfind(b"</AppendedData")], strict=False))
 
     def piece(self, piece: ElementTree.Element) -> RawMesh:
@@ -102,6 +122,24 @@ class _File:
         (coordinates,) = self._arrays(piece, "Points", points).values()
         names = {(int(dimension), int(number)): name for name, (number, dimension) in groups.items()}
         return RawMesh(coordinates, blocks, self._arrays(piece, "PointData", points), names)
+
+    def polygons(self, piece: ElementTree.Element) -> Polygons:
+        def cells(tag: str) -> tuple[Indices, Indices]:
+            arrays = self._arrays(piece, tag) if int(piece.get(f"NumberOf{tag}", 0)) else {}
+            nodes, ends = (
+                np.ravel(arrays.get(name, [])).astype(np.int64) for name in ("connectivity", "offsets")
+            )
+            return nodes, np.diff(ends, prepend=0)
+
+        (points,) = self._arrays(piece, "Points", int(piece.attrib["NumberOfPoints"])).values()
+        return with_strips(Polygons(points.astype(float), *cells("Polys")), *cells("Strips"))
+
+    def space(self) -> str | None:
+        """3D Slicer stores its coordinate system as a text among the field data."""
+        for item in self.root.iterfind("*/FieldData/*[@Name='SPACE']"):
+            item.set("type", "UInt8")
+            return self._array(item).astype(np.uint8).tobytes().strip(b"\0").decode()
+        return None
 
     def _arrays(
         self, parent: ElementTree.Element, tag: str, rows: int | None = None

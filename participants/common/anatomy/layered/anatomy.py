@@ -18,7 +18,7 @@ from participants.common.anatomy.layered.displacement_grid import DisplacementGr
 from participants.common.anatomy.layered.muscle_shape import MuscleShape
 from participants.common.anatomy.layered.sheet import Sheet
 from participants.common.anatomy.line_mesh import LineMesh, Region, grid_quads
-from participants.common.anatomy.model import Anatomy, Conduction, Muscle, Track
+from participants.common.anatomy.model import Anatomy, Architecture, Conduction, Muscle, Track
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
 from participants.common.errors import SettingError
 from participants.common.settings.sections.motor_units import UnitSettings
@@ -106,9 +106,14 @@ class LayeredAnatomy(Anatomy):
 
     @cached_property
     def muscles(self) -> list[Muscle]:
+        return [Muscle("muscle", self.muscle, self.mid_section, self.mid_section)]
+
+    @cached_property
+    def architecture(self) -> list[Architecture]:
         volume = float(self.muscle.corner_volumes.sum())
-        section = self.mid_section
-        return [Muscle("muscle", self.muscle, self.muscle.arc_lengths[:, -1], volume, section, section)]
+        return [
+            Architecture("muscle", self.muscle.arc_lengths[:, -1], volume, float(self.mid_section.area), 0.0)
+        ]
 
     @cached_property
     def skin(self) -> Skin:
@@ -209,11 +214,13 @@ class LayeredAnatomy(Anatomy):
         for stretch in stretches:
             points = self._deformed(stretch).lines[: len(lines.lines)]
             arcs, spans = stretch * lines.arc_lengths, stretch * lines.segment_lengths / tapers
-            found.append(Track(np.array([stretch]), stretch, points, arcs, spans, muscle.fibre_lengths))
+            found.append(
+                Track(np.array([stretch]), stretch, points, arcs, spans, muscle.paths.arc_lengths[:, -1])
+            )
         return found
 
     def describe(self) -> list[str]:
-        return [f"A muscle {self.shape.length:.3g} cm long, of {self.muscles[0].volume:.3g} cm3."]
+        return [f"A muscle {self.shape.length:.3g} cm long, of {self.architecture[0].volume:.3g} cm3."]
 
     def preview(self) -> dict[str, np.ndarray]:
         whole = self.whole

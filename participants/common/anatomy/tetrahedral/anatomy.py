@@ -14,9 +14,9 @@ from participants.common.anatomy.electrodes.montage import Channels
 from participants.common.anatomy.electrodes.skin import Skin
 from participants.common.anatomy.fibres.bundle import FibreBundle, MidSection
 from participants.common.anatomy.lagrange import LagrangeSpace
-from participants.common.anatomy.model import Anatomy, Conduction, Muscle, Track
+from participants.common.anatomy.model import Anatomy, Architecture, Conduction, Muscle, Track
 from participants.common.anatomy.tetrahedral.model import Limb
-from participants.common.anatomy.tetrahedral.paraview import sections, write_limb
+from participants.common.anatomy.tetrahedral.paraview import outlines, sections, write_limb
 from participants.common.anatomy.ties import principal_axes
 from participants.common.errors import SettingError
 from participants.common.settings.sections.motor_units import UnitSettings
@@ -40,16 +40,23 @@ class LimbAnatomy(Anatomy):
     def __init__(self, limb: Limb, degree: int, sigma: Floats, is_bulk: bool, cables: MuscleSettings) -> None:
         """`sigma` is (tissues, 2). Unless it `is_bulk`, the active muscle's is the extracellular one."""
         self.limb, self.space = limb, LagrangeSpace(limb.mesh, degree)
-        self._sigma, self.is_bulk, self._cables = sigma[limb.tissues], is_bulk, cables
+        self.is_bulk, self._cables = is_bulk, cables
+        # In a mixed cell the tissues lie side by side along the fibres, and in no order across them.
+        self._sigma = np.column_stack([limb.shares @ sigma[:, 0], np.exp(limb.shares @ np.log(sigma[:, 1]))])
 
     @cached_property
     def muscles(self) -> list[Muscle]:
         found = []
         for name, traced in self.limb.muscles.items():
             paths = traced.target.fibres
-            sites = [paths.mid_section(site) for site in (traced.site, self.limb.site)]
-            found.append(Muscle(name, paths.resampled(_POOL_LAYERS), paths.lengths, traced.volume, *sites))
+            section = paths.mid_section(traced.site, traced.is_staggered)
+            under_grid = paths.mid_section(self.limb.site, traced.is_staggered, under_site=True)
+            found.append(Muscle(name, paths.resampled(_POOL_LAYERS), section, under_grid))
         return found
+
+    @property
+    def architecture(self) -> list[Architecture]:
+        return list(self.limb.architecture.values())
 
     @cached_property
     def muscle(self) -> FibreBundle:  # type: ignore[override]
@@ -86,7 +93,9 @@ class LimbAnatomy(Anatomy):
     def section_of_lines(self, units: UnitSettings) -> MidSection:
         """The cables' section, whose fractions mean the same places as among all fibre paths."""
         whole = self.muscles[0].section_for(units)
-        return replace(self.muscle.mid_section(self.limb.site), place=whole.place, area=whole.area)
+        return replace(
+            self.muscle.mid_section(self.limb.site), place=whole.place, area=whole.area, reach=whole.reach
+        )
 
     def weights_at(self, points: Floats) -> sparse.csr_array:
         weights, distances = self.space.weights(points)
@@ -153,6 +162,9 @@ class LimbAnatomy(Anatomy):
 
     def preview(self) -> dict[str, np.ndarray]:
         return sections(self.limb)
+
+    def outlines(self) -> dict[str, np.ndarray]:
+        return outlines(self.limb)
 
     def run_warnings(self, filling: Floats) -> list[str]:
         self.extracellular(filling)

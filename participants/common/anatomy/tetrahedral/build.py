@@ -1,45 +1,35 @@
 """Builds a limb from its settings, or takes it from the cache.
 
-The fibres are traced on an even mesh, so that they depend neither on the electrodes nor on `cell_size`. The
-mesh of the potential is refined around the electrodes.
+The mesh of the potential is refined around the electrodes. The fibres come from a mesh of their own.
 """
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
-from adapter.arrays import Floats, Indices
-from participants.common.anatomy.electrodes.skin import Skin, Target
+from adapter.arrays import Floats
 from participants.common.anatomy.fibres.bundle import FibreBundle
-from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
+from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.tetrahedral.mesher import Size
-from participants.common.anatomy.tetrahedral.model import Limb, TracedMuscle
-from participants.common.anatomy.tetrahedral.muscle_fibres import MuscleFibres
+from participants.common.anatomy.tetrahedral.mixtures import largest_shares, tissue_shares
+from participants.common.anatomy.tetrahedral.model import Limb
 from participants.common.anatomy.tetrahedral.sources.source import Source, open_source
-from participants.common.anatomy.tetrahedral.tissues import active_muscle, check_names
-from participants.common.errors import SettingError
+from participants.common.anatomy.tetrahedral.tracing import covered_part, traced_limb
 from participants.common.settings.sections.limb import LimbSettings
 from participants.common.settings.sections.output import ElectrodeSettings
 from participants.common.stages import stage
 
 log = logging.getLogger(__name__)
 
-_PATHS = 3000
-_TRACED_SIZE, _TRACED_SHARE = 2.0, 0.14
-"""The longest edge of the even mesh, in cm; and in a small limb, as a share of its mean extent."""
 _NEAR, _GROWTH, _IN_MUSCLE, _LARGEST = 1.0, 0.5, 4, 14
 """Cells keep their size up to 1 cm from the electrodes, and then gain half of it for each cm. They stay below
 4 times that size in an active muscle, and 14 times elsewhere. These were tuned on the layered cylinder."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Traced:
-    muscles: dict[str, TracedMuscle]
-    skin: Skin
-    notes: list[str]
+_TINY = 2e-3
+"""Of the limb's volume."""
 
 
 def build_limb(settings: LimbSettings, electrodes: ElectrodeSettings, further: Sequence[str] = ()) -> Limb:
@@ -65,90 +55,108 @@ def graded_size(cell_size: float, electrodes: Floats, fibres: Sequence[FibreBund
 
 
 @stage()
-def _traced_limb(settings: LimbSettings, further: list[str]) -> _Traced:
-    source = open_source(settings)
-    check_names(source.names, settings)
-    names = [active_muscle(source.names, settings), *further]
-    even = min(_TRACED_SIZE, _TRACED_SHARE * source.extent.prod() ** (1 / 3))
-    mesh, tissues, _ = _meshed(source, lambda points: np.full(len(points), even), 2 * even, names)
-    covered = _covered(mesh, tissues, source, settings)
-    notes, muscles = list(source.notes), {}
-    for name in names:
-        fibres = MuscleFibres(name, mesh, tissues, source, settings)
-        paths, reached = fibres.bundle(_PATHS)
-        facing = np.eye(3)[0 if settings.source == "shape" else 2 if abs(fibres.axis[1]) > 0.8 else 1]
-        target = Target.of(paths, fibres.axis, facing, covered if fibres.has_aponeuroses else None)
-        skin = Skin(mesh.surface, np.ones(len(mesh.surface.triangles), bool), covered, source.axis, target)
-        volume = float(mesh.sizes[tissues == source.names.index(name)].sum())
-        muscles[name] = TracedMuscle(target, reached, volume, skin.site(ElectrodeSettings()))
-        notes += fibres.notes() if settings.source != "shape" else []
-        for warning in fibres.warnings():
-            log.warning("%s", warning)
-        if reached < 0.9:
-            log.warning(
-                "Only %.0f%% of the fibres of %s reach both ends. Check its origin and insertion.",
-                100 * reached,
-                name,
-            )
-    return _Traced(muscles, replace(skin, target=muscles[names[0]].target), notes)
-
-
-@stage()
 def _meshed_limb(
     settings: LimbSettings, further: list[str], electrodes: ElectrodeSettings, cell_size: float
 ) -> Limb:
     source = open_source(settings)
-    traced = _traced_limb(settings, further)
+    traced = traced_limb(settings, further)
     first = traced.skin.electrodes(electrodes)
     size = graded_size(cell_size, first.centres, [muscle.target.fibres for muscle in traced.muscles.values()])
-    mesh, tissues, lost = _meshed(source, size, _LARGEST * cell_size / 1.75, source.names)
+    mesh, tissues, lost = source.one_piece(size, _LARGEST * cell_size / 1.75, list(traced.muscles))
     if lost > 0.005 * (lost + mesh.sizes.sum()):
         log.warning("%.3g cm3 of the limb are apart from the rest, and left out.", lost)
-    directions = np.zeros((len(tissues), 3))
-    for number, name in enumerate(source.names):
-        if settings.kind_of(name) == "muscle":
-            fibres = MuscleFibres(name, mesh, tissues, source, settings)
-            directions[tissues == number] = fibres.axis
-            directions[fibres.cells] = fibres.directions
-    active = mesh.largest_piece(tissues == source.names.index(next(iter(traced.muscles))))
+    layers = [name for name in source.names if settings.kind_of(name) in ("fat", "skin")]
+    pure = [*traced.muscles, *(name for name in layers if settings.kind_of(name) == "skin")]
+    shares = tissue_shares(mesh, tissues, source, pure, layers)
+    present = np.flatnonzero(mesh.sizes @ shares)
+    shares, names = shares[:, present], [source.names[index] for index in present]
+    kinds, notes, tissues = (
+        [settings.kind_of(name) or "" for name in names],
+        list(traced.notes),
+        largest_shares(shares),
+    )
+    of_muscles = shares @ sparse.diags_array(np.array(kinds) == "muscle", dtype=float)
+    muscles, directions = (
+        np.where(of_muscles.sum(axis=1) > 0, largest_shares(of_muscles), -1),
+        np.zeros((len(tissues), 3)),
+    )
+    for number in np.unique(muscles[muscles >= 0]):
+        field = traced.directions.get(names[number])
+        directions[muscles == number] = field(mesh.centres[muscles == number]) if field else source.axis
+    volumes = dict(zip(names, (mesh.sizes @ shares).tolist(), strict=True))
+    architecture = {
+        name: own if name in traced.muscles else replace(own, volume=volumes.get(name, own.volume))
+        for name, own in traced.architecture.items()
+    }
+    active = mesh.largest_piece(tissues == names.index(next(iter(traced.muscles))))
     is_passive = ~active[mesh.surface_cells]
-    covered = _covered(mesh, tissues, source, settings)
+    covered = covered_part(mesh, np.array(kinds)[tissues])
     skin = replace(
         traced.skin, surface=mesh.surface, is_passive=is_passive | ~is_passive.any(), covered=covered
     )
     site = first.central if electrodes.positions else traced.skin.site(electrodes)
-    return Limb(
+    limb = Limb(
         mesh,
         tissues,
-        source.names,
+        shares,
+        names,
+        kinds,
         directions,
         traced.muscles,
+        architecture,
+        traced.other_fibres,
         skin,
         skin.electrodes(electrodes),
         site,
-        traced.notes,
+        notes,
     )
+    _compare_with_source(limb, source)
+    _check_cover(limb)
+    if traced.doubt and not (
+        electrodes.positions
+        or electrodes.layout == "rings"
+        or electrodes.model_fields_set & {"position", "centre"}
+    ):
+        log.warning(
+            "%s Look at the picture of `myocouple check`, and set electrodes.position or electrodes.centre.",
+            traced.doubt,
+        )
+    return limb
 
 
-def _meshed(
-    source: Source, size: Size, lattice: float, needed: Sequence[str]
-) -> tuple[TetrahedralMesh, Indices, float]:
-    """One piece, the tissue of each of its cells, and the volume that is apart from it."""
-    mesh, tissues = source.mesh(size, lattice)
-    kept = mesh.largest_piece(np.ones(len(tissues), bool)) if len(tissues) else np.zeros(0, bool)
-    for name in needed:
-        if source.names.index(name) not in tissues[kept]:
-            raise SettingError(
-                "limb.geometry",
-                f'the tissue "{name}" is not in the mesh: it is apart from the others, covered by one, or '
-                "too thin.\n"
-                "Check that all tissues share one coordinate system and, in a mesh, their nodes.",
+def _compare_with_source(limb: Limb, source: Source) -> None:
+    volumes = limb.volumes
+    for name in [name for name in source.names if name not in volumes]:
+        if source.solids.volumes.get(name, np.inf) < _TINY * sum(volumes.values()):
+            limb.notes.append(f"{name} is too small for the mesh, and is left out.")
+        else:
+            log.warning(
+                "%s is not in the mesh: it is apart from the other tissues, covered by one, or too thin. "
+                "Check that all "
+                "of limb.geometry is in one coordinate system, or lower limb.cell_size.",
+                name,
             )
-    return mesh.part(kept).compact(), tissues[kept], float(mesh.sizes[~kept].sum())
+    changed = [
+        f"{name} {volumes[name] / given - 1:+.0%}"
+        for name, given in source.solids.volumes.items()
+        if name in volumes
+        and limb.kinds[limb.names.index(name)] not in ("fat", "skin")
+        and abs(volumes[name] / given - 1) > 0.05
+    ]
+    if changed:
+        limb.notes.append(
+            "By overlaps or by the cells' size, these volumes differ from their files': "
+            f"{', '.join(changed)}."
+        )
 
 
-def _covered(mesh: TetrahedralMesh, tissues: Indices, source: Source, settings: LimbSettings) -> SurfaceMesh:
-    """The part of the surface that is fat or skin, or all of it if hardly any is."""
-    is_cover = np.array([settings.kind_of(name) not in ("muscle", "bone", "tendon") for name in source.names])
-    part = mesh.surface.part(is_cover[tissues[mesh.surface_cells]])
-    return part if part.areas.sum() > 0.05 * mesh.surface.areas.sum() else mesh.surface
+def _check_cover(limb: Limb) -> None:
+    """In a limb that has fat or skin, no electrode should miss it."""
+    under = limb.mesh.surface_cells[SurfaceSearch(limb.mesh.surface).nearest(limb.electrodes.centres)[1]]
+    is_bare = np.array(limb.kinds)[limb.tissues[under]] == "muscle"
+    if is_bare.any() and {"fat", "skin"} & set(limb.kinds):
+        log.warning(
+            "%d electrodes lie on bare muscle, which neither fat nor skin covers. Move them by "
+            "electrodes.position, or check limb.geometry.",
+            is_bare.sum(),
+        )

@@ -5,7 +5,9 @@ that is close moves onto the surface, and other edges are split where they cross
 skin thereby needs no small cells.
 """
 
+import logging
 from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import combinations, permutations
 
 import numpy as np
@@ -14,6 +16,9 @@ from adapter.arrays import Floats, Indices
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
 from participants.common.anatomy.ties import TIE, least, rising, steps_over
 from participants.common.errors import SettingError
+from participants.common.progress import Progress
+
+log = logging.getLogger(__name__)
 
 type LevelSet = Callable[[Floats], Floats]
 """About the distance in cm of (n, 3) points from a surface, negative inside."""
@@ -29,24 +34,47 @@ _FACES = np.array(list(combinations(range(4), 3)))
 _DEVIATION, _BEND = 0.08, 0.15
 """An edge may miss a curved surface by the first times the wanted size's root, and the second times its
 length."""
+_SHORTEST, _DETAILED, _ROUGH = 0.15, (0.12, 0.35), (0.3, 0.8)
+"""In cm: no edge is halved for a surface's sake below the first length. Nor is it below a share of the wanted
+size, which counts up to a length; these two are given for each kind of solid."""
 _MOVES, _COINCIDES = 0.3, 0.012
 """A node moves onto a surface that crosses an edge within this share of it. Surfaces this close in cm are
 one."""
 
 
+def level_of(solid: Solid, points: Floats) -> Floats:
+    return reduce(np.maximum, (surface(points) for surface in solid))
+
+
 def mesh_solids(
-    solids: Sequence[Solid], box: Floats, axes: Floats, size: Size, largest: float
+    solids: Sequence[Solid],
+    box: Floats,
+    axes: Floats,
+    size: Size,
+    largest: float,
+    detailed: Sequence[int],
+    *,
+    alone: bool = False,
 ) -> tuple[TetrahedralMesh, Indices]:
     """The mesh, and the solid of each cell. A later solid replaces an earlier one where they overlap.
 
-    The (2, 3) `box` bounds the mesh along the rows of `axes`. `largest` is the lattice's spacing in cm.
+    The (2, 3) `box` bounds the mesh along the rows of `axes`. `largest` is the lattice's spacing in cm. Small
+    features of the `detailed` solids get small cells; if these are wanted `alone`, the mesh ends just beyond
+    them.
     """
-    points, cells = _lattice(box, largest)
-    points, cells = _adapted(points @ axes, cells, solids, size)
+    (points, cells), progress = _lattice(box, largest), Progress(log)
+    followed = {
+        number: _DETAILED if number in detailed else _ROUGH
+        for number in (detailed if alone else range(len(solids)))
+    }
+    points, cells = _adapted(
+        points @ axes, cells, [solids[number] for number in followed], list(followed.values()), size, progress
+    )
     local = points @ axes.T
     on_box = (np.isclose(local, box[0]) | np.isclose(local, box[1])) @ [1, 2, 4]
     cutter = _Cutter(points, cells, on_box, axes)
     for number, solid in enumerate(solids):
+        progress("Meshing: cutting out tissue %d of %d.", number + 1, len(solids))
         cutter.add(number, solid)
     kept = cutter.labels >= 0
     return TetrahedralMesh(cutter.points, cutter.cells[kept]).compact(), cutter.labels[kept]
@@ -80,7 +108,14 @@ def _lattice(box: Floats, largest: float) -> tuple[Floats, Indices]:
     return box[0] + places * (box[1] - box[0]) / counts, cells
 
 
-def _adapted(points: Floats, cells: Indices, solids: Sequence[Solid], size: Size) -> tuple[Floats, Indices]:
+def _adapted(
+    points: Floats,
+    cells: Indices,
+    solids: Sequence[Solid],
+    finest: Sequence[tuple[float, float]],
+    size: Size,
+    progress: Progress,
+) -> tuple[Floats, Indices]:
     surfaces = list(dict.fromkeys(surface for solid in solids for surface in solid))
     parts = [[surfaces.index(surface) for surface in solid] for solid in solids]
     values, known = np.empty((0, len(surfaces))), 0
@@ -97,11 +132,13 @@ def _adapted(points: Floats, cells: Indices, solids: Sequence[Solid], size: Size
         new = np.unique(of_cell)
         new = new[edges[new, 1] >= known]  # the others have passed before
         middles, marked = points[edges[new]].mean(axis=1), np.zeros(len(edges), bool)
-        sizes = size(middles)
+        sizes, (starts, stops) = size(middles), edges[new].T
         marked[new] = lengths[new] > sizes
         for solid, part in enumerate(parts):
-            close = np.abs(by_solid[edges[new], solid]).min(axis=1) < 0.6 * lengths[new]
-            close = np.flatnonzero(close & ~marked[new] & (lengths[new] > (0.12 * sizes).clip(0.15, 0.35)))
+            distances = np.abs(by_solid[:, solid])
+            close = np.minimum(distances[starts], distances[stops]) < 0.6 * lengths[new]
+            shortest = (finest[solid][0] * sizes).clip(_SHORTEST, finest[solid][1])
+            close = np.flatnonzero(close & ~marked[new] & (lengths[new] > shortest))
             for index in part:
                 ends = values[edges[new[close]], index]
                 misfit = np.abs(surfaces[index](middles[close]) - ends.mean(axis=1))
@@ -111,6 +148,7 @@ def _adapted(points: Floats, cells: Indices, solids: Sequence[Solid], size: Size
         if not marked.any():
             return points, cells
         known = len(points)
+        progress("Meshing: refining, at %s cells.", f"{len(cells):,}")
         points, cells, _ = _bisect(points, cells, edges, of_cell, lengths, marked)
 
 
@@ -181,6 +219,8 @@ class _Cutter:
     def add(self, number: int, solid: Solid) -> None:
         within = np.ones(len(self.cells), bool)
         for surface in solid:
+            if not within.any():
+                return
             if surface not in self._inside:
                 is_whole = within.all()
                 within = self._cut(surface, within)
@@ -194,6 +234,8 @@ class _Cutter:
         """Cut some cells, and return those of them that are inside."""
         values = surface(self.points)
         values[np.abs(values) < np.where(self._is_fixed | (self._on_box > 0), _COINCIDES, 0) + TIE] = 0
+        if values.min() > 0:
+            return np.zeros_like(within)
         signs = values[self.cells]
         edges = _edges(self.cells[within & (signs.min(axis=1) < 0) & (signs.max(axis=1) > 0)])[0]
         edges = edges[values[edges].prod(axis=1) < 0]

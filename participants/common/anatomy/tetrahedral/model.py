@@ -5,10 +5,12 @@ from functools import cached_property
 from itertools import batched
 
 import numpy as np
+from scipy import sparse
 
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.electrodes.skin import Electrodes, Skin, Target
 from participants.common.anatomy.fibres.bundle import FibreBundle
+from participants.common.anatomy.model import Architecture
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
 
@@ -20,7 +22,9 @@ class TracedMuscle:
     target: Target
     reached: float
     """The share of the seeded paths that reached both ends."""
-    volume: float
+    course: str
+    is_staggered: bool
+    """These two are as in `Fibres`."""
     site: Floats
     """The point of the skin that is nearest to its middle."""
 
@@ -31,12 +35,20 @@ class Limb:
 
     mesh: TetrahedralMesh
     tissues: Indices
-    """(cells,) each one's place in `names`."""
+    """(cells,) the place in `names` of each one's main tissue."""
+    shares: sparse.csr_array
+    """(cells, tissues) Only large cells of passive tissue are mixed."""
     names: list[str]
+    kinds: list[str]
+    """Of each tissue, such as "muscle"; or "" if it has only a conductivity."""
     directions: Floats
     """(cells, 3) unit vectors along the fibres; zero outside the muscles."""
     muscles: dict[str, TracedMuscle]
     """The muscles that have motor units. The first is the active one."""
+    architecture: dict[str, Architecture]
+    """Of these, and then of the other muscles."""
+    other_fibres: Floats
+    """(paths, points, 3) a few in each of the other muscles, for pictures."""
     skin: Skin
     electrodes: Electrodes
     site: Floats
@@ -62,7 +74,7 @@ class Limb:
 
     @property
     def volumes(self) -> dict[str, float]:
-        return dict(zip(self.names, np.bincount(self.tissues, self.mesh.sizes).tolist(), strict=True))
+        return dict(zip(self.names, (self.mesh.sizes @ self.shares).tolist(), strict=True))
 
     @property
     def electrode_distances(self) -> Floats:
@@ -76,7 +88,7 @@ class Limb:
         for name, paths in self.fibres.items():
             low, middle, high = np.quantile(paths.lengths, [0.05, 0.5, 0.95])
             lines.append(
-                f"{name}: {self.muscles[name].reached:.1%} of the fibres reach both ends. They are "
+                f"{name}: {self.muscles[name].course}. They are "
                 f"{middle:.3g} cm "
                 f"long between their tendons ({low:.3g} to {high:.3g} for nine in ten), and their "
                 f"cross-section is {paths.areas.sum():.3g} cm2."

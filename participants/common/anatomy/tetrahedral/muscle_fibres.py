@@ -1,89 +1,237 @@
 """The fibres of one muscle in a meshed limb, as its settings ask for them."""
 
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
-from adapter.arrays import Floats, Indices
+from adapter.arrays import Floats
 from adapter.text import format_point
-from participants.common.anatomy.fibres import ends, paths
+from participants.common.anatomy.fibres import architecture, paths
 from participants.common.anatomy.fibres.bundle import FibreBundle
-from participants.common.anatomy.fibres.field import FibreDirections
+from participants.common.anatomy.fibres.field import FibreDirections, field_in_file, unit
 from participants.common.anatomy.fibres.laplace import laplace_flux
-from participants.common.anatomy.files.regions import tagged_triangles
+from participants.common.anatomy.fibres.tracts import Tracts
+from participants.common.anatomy.fibres.walker import Sheet, Walker
+from participants.common.anatomy.files.surface_file import MIRROR
+from participants.common.anatomy.files.tract_file import read_tracts
 from participants.common.anatomy.search import CellSearch
-from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
+from participants.common.anatomy.simplex_meshes import TetrahedralMesh
+from participants.common.anatomy.tetrahedral.attachments import ON_TAG, Attachments
 from participants.common.anatomy.tetrahedral.sources.source import Source
-from participants.common.anatomy.tetrahedral.sources.surfaces import read_surface
-from participants.common.anatomy.ties import principal_axes
 from participants.common.errors import SettingError
-from participants.common.settings.sections.limb import LimbMuscle, LimbSettings, Near
-from participants.common.settings.sections.tissue import as_list
-from participants.common.settings.tables import CM_PER_UNIT
+from participants.common.settings.sections.limb import LimbMuscle
 
-_ON_TAG, _ON_FILE = 0.08, 0.2
-"""How far in cm a face may be from the tagged faces, or from the aponeurosis, that make it an end."""
+_FEWEST_TRACTS = 5
+_FROM_TRACTS, _UNTRACKED = 1.0, 0.25
+"""A warning comes if more than this share of a muscle is farther than so many cm from any tract."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fibres:
+    """What a muscle's settings give."""
+
+    paths: FibreBundle
+    reached: float
+    """The share of the seeds that gave a path."""
+    directions: FibreDirections
+    course: str
+    """How they run, as the start of a sentence."""
+    pennation: float = 0.0
+    is_staggered: bool = False
+    """Whether many of them lie one after the other along the muscle."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 class MuscleFibres:
-    """`cells` marks the muscle's largest piece, which alone has fibres."""
+    """Chooses among the ways to lay fibres."""
 
     def __init__(
-        self, name: str, mesh: TetrahedralMesh, tissues: Indices, source: Source, settings: LimbSettings
+        self, ends: Attachments, given: LimbMuscle, source: Source, is_built_in: bool, outward: Floats
     ) -> None:
-        self._name = name
-        self._limb = mesh
-        self._tissues = tissues
-        self._source = source
-        self._settings = settings
-        self._own, self._key = settings.muscles.get(name, LimbMuscle()), f"limb.muscles.{name}"
-        self.cells = mesh.largest_piece(tissues == source.names.index(name))
-        self._mesh = muscle = mesh.part(self.cells).compact()
-        if settings.source == "shape":
-            self.axis = source.axis
-        else:
-            corners, weights = muscle.points[muscle.cells].reshape(-1, 3), np.repeat(muscle.sizes, 4)
-            self.axis = principal_axes(corners, weights)[2]
+        """`outward` leads from the muscle to the nearest skin."""
+        self._ends, self._given, self._source, self._outward = ends, given, source, outward
+        self._name, self._key, self._mesh, self._is_built_in = ends.name, ends.key, ends.mesh, is_built_in
+        self._tendons = None if given.tendons == "auto" else given.tendons
 
-    @cached_property
-    def directions(self) -> Floats:
-        """(cells, 3) unit vectors."""
-        if self._field:
-            return self._field(self._mesh.centres)
-        mesh = self._mesh
-        around = sparse.csr_array(
-            (np.repeat(mesh.sizes, 4), (mesh.cells.ravel(), np.repeat(np.arange(len(mesh.cells)), 4)))
-        )
-        at_nodes = _unit(around @ _unit(self._flux))
-        flow = _unit(at_nodes[mesh.cells].mean(axis=1))
-        return np.where(flow.any(axis=1, keepdims=True), flow, self.axis)
-
-    @property
-    def has_aponeuroses(self) -> bool:
-        """Whether both of its named ends run along much of it."""
-        if self._own.origin is None:
-            return False
-        heights = self._mesh.surface.centres @ self.axis
-        return all(
-            np.ptp(heights[end]) > 0.35 * np.ptp(heights) for end in (self._ends.origin, self._ends.insertion)
-        )
-
-    def bundle(self, count: int) -> tuple[FibreBundle, float]:
-        """Paths from about `count` seeds, and the share of the seeds whose paths reach both ends."""
-        if self._field:
-            named = self._ends if self._own.origin is not None else None
-            forward = (
-                np.subtract(*(self._ends.tips(self._mesh.surface, side).mean(axis=0) for side in (1, 0)))
-                if named
-                else self.axis
+    def trace(self, count: int) -> Fibres:
+        """From about `count` seeds."""
+        given, aponeuroses = self._given, self._ends.aponeuroses
+        is_inner = any(end.is_inner for end in aponeuroses)
+        if given.fibres:
+            found = (
+                self._along_tracts(given.fibres.tracts, count)
+                if given.fibres.tracts
+                else self._along_file_field(count)
             )
-            tracer = paths.along_field(self._mesh, named, self._field, forward)
+        elif given.pennation and len(aponeuroses) == 2 and not (is_inner or given.fibre_length):
+            found = self._along_field(self._between_aponeuroses(given.pennation), count)
+        elif (
+            given.pennation or is_inner or (aponeuroses and (given.fibre_length or not all(self._ends.named)))
+        ):
+            found = self._pennate(count)
         else:
-            tracer = paths.along_flux(self._mesh, self._ends, self._flux)
-        tendons = None if self._own.tendons == "auto" else self._own.tendons
-        bundle, reached = paths.trace_paths(self._mesh, tracer, count, tendons)
+            found = self._along_flow(count)
+        if given.fibre_length:
+            found = replace(
+                found, paths=architecture.in_series(found.paths, given.fibre_length), is_staggered=True
+            )
+            if (length := np.median(found.paths.lengths)) < 0.85 * given.fibre_length:
+                found.warnings.append(
+                    f"{self._key}.fibre_length is {given.fibre_length:g} cm, but the belly has room for "
+                    f"only {length:.3g}. This key is in cm."
+                )
+        return replace(found, warnings=[*self._ends.warnings, *found.warnings])
+
+    def _along_flow(self, count: int) -> Fibres:
+        ends = self._ends
+        flux = laplace_flux(self._mesh, ends.ends)
+        bundle, reached = self._traced(
+            self._mesh, paths.along_flux(self._mesh, ends.ends, flux), count, self._tendons
+        )
+        found = Fibres(bundle, reached, self._directions_of(flux), self._reaching(reached))
+        if not self._is_built_in and not ends.aponeuroses:
+            found.notes.append(ends.describe(ends.ends))
+        if len(ends.aponeuroses) == 2:
+            found.warnings.append(
+                f"The ends of {self._name} are broad, as aponeuroses are, and its fibres run straight from "
+                "one to the "
+                f"other. If it is pennate, give a field in muscle.fibres or {self._key}.fibres, or set "
+                f"{self._key}.pennation."
+            )
+        found.warnings.extend([*self._doubts_of_ends(), *self._few_reach(reached)])
+        return (
+            replace(found, pennation=architecture.pennation_of(bundle, self._line_of_action))
+            if ends.aponeuroses
+            else found
+        )
+
+    def _along_file_field(self, count: int) -> Fibres:
+        if not (file := self._source.file):
+            raise SettingError(f"{self._key}.fibres", "a field needs a limb from a mesh file.\nRemove it.")
+        assert self._given.fibres and self._given.fibres.field  # noqa: PT018
+        inside = CellSearch(self._mesh).locate(file.points)[1] < 2 * ON_TAG
+        return self._along_field(
+            field_in_file(file, inside, self._given.fibres.field, f"{self._key}.fibres"), count
+        )
+
+    def _along_field(self, directions: FibreDirections, count: int) -> Fibres:
+        ends, forward = self._ends, self._ends.axis
+        named = ends.ends if all(ends.named) and not any(end.is_inner for end in ends.aponeuroses) else None
+        if named:
+            forward = np.subtract(*(named.tips(self._mesh.surface, side).mean(axis=0) for side in (1, 0)))
+        walker = Walker(self._mesh, directions, lambda _: forward, named, None if named else ends.sheet)
+        bundle, reached = self._traced(self._mesh, walker, count, self._tendons)
+        course = self._reaching(reached) if named else "its fibres follow the field to its surface"
+        pennation = architecture.pennation_of(bundle, self._line_of_action)
+        return Fibres(bundle, reached, directions, course, pennation, warnings=self._few_reach(reached))
+
+    def _between_aponeuroses(self, pennation: float) -> FibreDirections:
+        """One direction, at an angle to two aponeuroses that face each other."""
+        ends, axis, angle = self._ends.ends, self._ends.axis, np.radians(pennation)
+        origin, insertion = (ends.tips(self._mesh.surface, side).mean(axis=0) for side in (0, 1))
+        sheet = self._mesh.surface.part(ends.origin | ends.insertion)
+        weights = sheet.areas
+        for _ in range(2):  # the second pass leaves out slanted faces beside the aponeuroses' rims
+            normal = np.linalg.eigh(sheet.normals.T * weights @ sheet.normals)[1][:, -1]
+            weights = sheet.areas * (sheet.normals @ normal) ** 100
+        # The fibres lean as the aponeuroses are offset.
+        along = unit(axis - (axis @ normal) * normal)
+        along *= -1 if (insertion - origin) @ along < -0.1 else 1
+        normal *= np.sign((insertion - origin) @ normal)
+        return FibreDirections(origin[None], (np.cos(angle) * along + np.sin(angle) * normal)[None])
+
+    def _pennate(self, count: int) -> Fibres:
+        """From the line of action they lean towards an aponeurosis of insertion, or away from one of
+        origin."""
+        given, ends, flow, sheet = self._given, self._ends, self._line_of_action, self._ends.sheet
+        main = max(ends.aponeuroses[::-1], key=lambda end: end.is_inner, default=None)
+        sign, own = 1 if main is ends.named[1] else -1, main and Sheet.of(main.sheets)
+
+        def sideways(points: Floats) -> Floats:
+            return sign * (own.nearest(points) - points) if own else np.tile(self._outward, (len(points), 1))
+
+        belly = self._belly(np.zeros(len(self._mesh.cells), bool))
+        tracer = architecture.pennate(
+            Walker(belly, flow, flow, sheet=sheet), sideways, given.pennation, given.fibre_length
+        )
+        bundle, reached = self._traced(belly, tracer, count, None)
+        course = "it is bipennate, about its aponeurosis" if main and main.is_inner else "it is unipennate"
+        course += "" if main else ", and its fibres are guessed to rise towards the skin"
+        pennation = architecture.pennation_of(bundle, flow)
+        found = Fibres(
+            bundle,
+            reached,
+            _directions_along(bundle),
+            course,
+            pennation,
+            True,
+            warnings=self._doubts_of_ends(),
+        )
+        if not (given.pennation or given.fibre_length):
+            found.warnings.append(
+                f"The fibres of {self._name} are guessed to meet its aponeurosis at "
+                f"{architecture.USUAL_PENNATION:g} "
+                f"degrees. Give {self._key}.pennation, or its fibre_length."
+            )
+        if given.pennation and pennation < 0.7 * given.pennation:
+            found.notes.append(
+                f"{self._name} is too thin for its fibre_length at {given.pennation:g} degrees, so its "
+                "fibres lie flatter."
+            )
+        return found
+
+    def _along_tracts(self, file: Path, count: int) -> Fibres:
+        search, raw, key, warnings = CellSearch(self._mesh), read_tracts(file), f"{self._key}.fibres", []
+        turns = [MIRROR, np.ones(3)] if self._source.solids.space == "LPS" else [np.ones(3), MIRROR]
+        tracts, mirrored = (Tracts.cleaned([tract * turn for tract in raw], search) for turn in turns)
+        if len(tracts.lines) < 0.2 * len(mirrored.lines) and len(mirrored.lines) >= _FEWEST_TRACTS:
+            tracts = mirrored
+            warnings.append(
+                f"The tracts of {key} lie in {self._name} only if x and y change their signs, as between "
+                "LPS and RAS. That is done, as a guess."
+            )
+        if len(tracts.lines) < _FEWEST_TRACTS:
+            middle = format_point(np.mean([tract[0] for tract in raw if len(tract)], axis=0).round(1))
+            raise SettingError(
+                key,
+                f"{len(tracts.lines)} of the {len(raw):,} tracts in {file.name} lie in {self._name}. They "
+                f"are around {middle} cm, "
+                f"and it is around {format_point(self._ends.centre.round(1))}.\n"
+                "Give tracts in the anatomy's coordinates, and check limb.length_unit.",
+            )
+        directions, sheet = tracts.directions, self._ends.sheet
+        gaps = KDTree(directions.places).query(self._mesh.centres)[0]
+        belly = self._belly(gaps < _FROM_TRACTS / 2)
+        walker = Walker(belly, directions, self._line_of_action, sheet=sheet)
+        bundle, reached = self._traced(
+            belly, tracts.tracer(walker, search, sheet, self._given.fibre_length), count, None
+        )
+        is_far = KDTree(directions.places).query(belly.centres)[0] > _FROM_TRACTS
+        if (share := np.average(is_far, weights=belly.sizes)) > _UNTRACKED:
+            warnings.append(
+                f"{share:.0%} of {self._name} is over {_FROM_TRACTS:g} cm from any tract of {key}. Its "
+                "fibres there are a guess."
+            )
+        course = f"its fibres follow {len(tracts.lines):,} of the {len(raw):,} tracts"
+        pennation = architecture.pennation_of(bundle, self._line_of_action)
+        return Fibres(bundle, reached, directions, course, pennation, True, warnings=warnings)
+
+    def _belly(self, also: np.ndarray) -> TetrahedralMesh:
+        """The muscle without its tendons, but with the cells of a mask."""
+        cells = paths.belly_cells(
+            self._mesh, paths.along_flux(self._mesh, self._ends.tips, self._flux), self._tendons
+        )
+        return self._mesh.part(self._mesh.largest_piece(cells | (also & (self._tendons is None)))).compact()
+
+    def _traced(
+        self, mesh: TetrahedralMesh, tracer: paths.Tracer, count: int, tendons: list[float] | None
+    ) -> tuple[FibreBundle, float]:
+        bundle, reached = paths.trace_paths(mesh, tracer, count, tendons)
         if reached < 0.2:
             raise SettingError(
                 self._key,
@@ -92,113 +240,46 @@ class MuscleFibres:
             )
         return bundle, reached
 
-    def notes(self) -> list[str]:
-        if self._own.origin is not None or self._field:
-            return []
-        origin, insertion = (
-            " and ".join(map(format_point, self._ends.places(self._mesh.surface, side).round(1) + 0))
-            for side in (0, 1)
+    def _reaching(self, reached: float) -> str:
+        is_known = (all(self._ends.named) and not self._ends.warnings) or self._is_built_in
+        return (
+            f"{reached:.1%} of the fibres reach both ends"
+            if is_known
+            else "its fibres run between ends that are guessed from its shape"
         )
-        return [f"{self._name}: its origin is found at {origin} cm, and its insertion at {insertion}."]
 
-    def warnings(self) -> list[str]:
-        found = []
-        if (
-            lost := 1
-            - self._mesh.sizes.sum()
-            / self._limb.sizes[self._tissues == self._source.names.index(self._name)].sum()
-        ) > 0.03:
-            found.append(
-                f"{self._name} is in several pieces, and {lost:.0%} of it has no fibres. Make each a tissue "
-                "of its own."
-            )
-        if not self._field and self.has_aponeuroses:
-            found.append(
-                f"The ends of {self._name} are broad, as aponeuroses are, and its fibres run straight from "
-                "one to the other. "
-                f"If it is pennate, give a field in muscle.fibres or {self._key}.fibres, or set "
-                f"{self._key}.pennation."
-            )
-        return found
+    def _few_reach(self, reached: float) -> list[str]:
+        text = (
+            f"Only {reached:.0%} of the fibres of {self._name} reach both ends. "
+            "Check its origin and insertion."
+        )
+        return [text] if reached < 0.9 else []
 
-    @cached_property
-    def _ends(self) -> ends.Ends:
-        if self._own.origin is None:
-            found = ends.ends_from_shape(self._mesh, self.axis)
-        else:
-            found = ends.Ends(self._end("origin"), self._end("insertion"))
-        if (found.origin & found.insertion).any() or not (found.origin.any() and found.insertion.any()):
-            raise SettingError(
-                self._key, f"{self._name} has no two separate ends.\nName its origin and its insertion."
-            )
-        return found
-
-    def _end(self, side: str) -> np.ndarray:
-        given, key, surface = getattr(self._own, side), f"{self._key}.{side}", self._mesh.surface
-        if isinstance(given, Near):
-            return ends.tip_near(self._mesh, np.array(given.near), self.axis)
-        beyond, faces = self._limb.neighbours[self.cells][self._mesh.neighbours < 0], []
-        for tag in as_list(given):
-            if isinstance(tag, Path):
-                sheet = read_surface(
-                    tag,
-                    CM_PER_UNIT[
-                        self._settings.length_unit or ("mm" if self._settings.source == "image" else "cm")
-                    ],
-                )
-                faces.append(ends.faces_on(surface, sheet, _ON_FILE))
-            elif str(tag) in self._source.names:
-                faces.append((beyond >= 0) & (self._tissues[beyond] == self._source.names.index(str(tag))))
-            elif file := self._source.file:
-                faces.append(
-                    ends.faces_on(
-                        surface, SurfaceMesh(file.points, tagged_triangles(file, tag, key)), _ON_TAG
-                    )
-                )
-            else:
-                raise SettingError(
-                    key,
-                    f"{tag!r} is neither a tissue nor a surface file.\n"
-                    f"The tissues are {', '.join(self._source.names)}.",
-                )
-            if not faces[-1].any():
-                raise SettingError(
-                    key,
-                    f'"{tag}" does not touch {self._name}.\n'
-                    f"Name another, or a point near the end: {{ near = [x, y, z] }}.",
-                )
-        return np.any(faces, axis=0)
+    def _doubts_of_ends(self) -> list[str]:
+        if any(self._ends.named) or self._is_built_in or self._ends.has_long_axis:
+            return []
+        return [
+            f"{self._name} has no clear long axis, so its fibres may run across their true direction. Name "
+            f"{self._key}.origin and insertion."
+        ]
 
     @cached_property
     def _flux(self) -> Floats:
-        return laplace_flux(self._mesh, self._ends)
+        return laplace_flux(self._mesh, self._ends.tips)
 
     @cached_property
-    def _field(self) -> paths.Field | None:
-        """None where the fibres follow the Laplace field itself."""
-        if self._own.fibres:
-            if not (file := self._source.file):
-                raise SettingError(
-                    f"{self._key}.fibres", "a field needs a limb from a mesh file.\nRemove it."
-                )
-            inside = CellSearch(self._mesh).locate(file.points)[1] < 2 * _ON_TAG
-            return FibreDirections(file, inside, self._own.fibres.field, f"{self._key}.fibres")
-        if self._own.pennation is None:
-            return None
-        angle = np.radians(self._own.pennation)
-        origin, insertion = (self._ends.tips(self._mesh.surface, side).mean(axis=0) for side in (0, 1))
-        sheet = self._mesh.surface.part(self._ends.origin | self._ends.insertion)
-        weights = sheet.areas
-        for _ in range(2):  # the second pass leaves out slanted faces beside the aponeuroses' rims
-            normal = np.linalg.eigh(sheet.normals.T * weights @ sheet.normals)[1][:, -1]
-            weights = sheet.areas * (sheet.normals @ normal) ** 100
-        along = _unit(self.axis - (self.axis @ normal) * normal)
-        along *= (
-            -1 if (insertion - origin) @ along < -0.1 else 1
-        )  # the fibres lean as the aponeuroses are offset
-        normal *= np.sign((insertion - origin) @ normal)
-        return lambda points: np.tile(np.cos(angle) * along + np.sin(angle) * normal, (len(points), 1))
+    def _line_of_action(self) -> FibreDirections:
+        """The flow from one tip to the other, with its sign."""
+        return self._directions_of(self._flux)
+
+    def _directions_of(self, flux: Floats) -> FibreDirections:
+        mesh = self._mesh
+        around = sparse.csr_array(
+            (np.repeat(mesh.sizes, 4), (mesh.cells.ravel(), np.repeat(np.arange(len(mesh.cells)), 4)))
+        )
+        flow = unit(unit(around @ unit(flux))[mesh.cells].mean(axis=1))
+        return FibreDirections(mesh.centres, np.where(flow.any(axis=1, keepdims=True), flow, self._ends.axis))
 
 
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+def _directions_along(bundle: FibreBundle) -> FibreDirections:
+    return FibreDirections(bundle.lines[:, 4::8].reshape(-1, 3), bundle.tangents[:, 4::8].reshape(-1, 3))

@@ -40,15 +40,21 @@ class TypedText(str):
         self.folder = Path.cwd()
 
 
-def existing_file(value: Any, info: ValidationInfo) -> Path:
+def existing_path(value: Any, info: ValidationInfo) -> Path:
     """Resolve a path against the case's folder. One that was typed is first sought in the working folder."""
     if not isinstance(value, str | Path):
         raise ValueError("expected a file's path in quotes")
     of_case = info.context["folder"] if info.context else Path.cwd()
     paths = [folder / Path(value).expanduser() for folder in (getattr(value, "folder", of_case), of_case)]
-    if (path := next((path for path in paths if path.is_file()), None)) is None:
+    if (path := next((path for path in paths if path.exists()), None)) is None:
         raise ValueError(f"there is no file {paths[0].resolve()}")
     return path.resolve()
+
+
+def existing_file(value: Any, info: ValidationInfo) -> Path:
+    if not (path := existing_path(value, info)).is_file():
+        raise ValueError(f"there is no file {path}")
+    return path
 
 
 ExistingFile = Annotated[Path, BeforeValidator(existing_file)]

@@ -1,6 +1,5 @@
 """The table [limb]: a whole limb as the volume conductor."""
 
-import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -8,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from participants.common.settings.sections.base import (
+    ExistingFile,
     FractionPair,
     LengthUnit,
     NonNegative,
@@ -16,12 +16,18 @@ from participants.common.settings.sections.base import (
     PositivePair,
     Section,
     existing_file,
+    existing_path,
 )
 from participants.common.settings.sections.mechanics import Stretch
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
-from participants.common.settings.sections.tissue import FibreField, Tags, mesh_suffix
+from participants.common.settings.sections.tissue import Tags, as_list, mesh_suffix
+from participants.common.settings.tables import CM_PER_UNIT
+from participants.common.settings.tissue_names import anatomical_kind, plain_kind
 
-SURFACE_SUFFIXES, IMAGE_SUFFIXES = (".stl", ".ply", ".obj", ".off"), (".nii", ".nii.gz")
+SURFACE_SUFFIXES = ".stl", ".ply", ".obj", ".off", ".vtp", ".vtk"
+IMAGE_SUFFIXES = ".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd"
+REST = "rest", "the rest"
+"""In place of a tissue's labels: all that no other tissue has."""
 _LENGTHS = {"cylinder": 20.0, "upper-arm": 30.0, "thigh": 40.0}
 _MUSCLES = {
     "upper-arm": ["biceps", "brachialis", "triceps"],
@@ -34,8 +40,26 @@ CONDUCTIVITIES: dict[str, float | list[float]] = {
     "skin": 1.0,
     "bone": 0.2,
     "tendon": 3.0,
+    "blood": 7.0,
 }
 """Of each kind of tissue in mS/cm; along and across the fibres. docs/limb.md gives their sources."""
+
+
+def is_image(path: Path) -> bool:
+    return path.name.lower().endswith(IMAGE_SUFFIXES)
+
+
+def _is_surface(path: Path) -> bool:
+    if path.suffix.lower() != ".vtk":
+        return path.suffix.lower() in SURFACE_SUFFIXES
+    with path.open("rb") as file:
+        return b"POLYDATA" in file.read(1000).upper()
+
+
+def _files_in(folder: Path) -> dict[str, Path]:
+    """Each surface or mask, under its name without the suffix."""
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith(".")]
+    return {path.name.partition(".")[0]: path for path in files if is_image(path) or _is_surface(path)}
 
 
 def _tag_or_surface(value: Any, info: ValidationInfo) -> Any:
@@ -80,20 +104,38 @@ class Near(Section):
     """The muscle's tip that is nearest to this point, in cm."""
 
 
+class LimbFibres(Section):
+    """Measured fibres of a muscle."""
+
+    field: str | None = None
+    """The name of a field of vectors in the mesh file, at its nodes or in its cells."""
+    tracts: ExistingFile | None = None
+    """A `.tck` or `.trk` file of tracts from diffusion imaging."""
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if (self.field is None) == (self.tracts is None):
+            raise ValueError('it needs one source.\nWrite { field = "NAME" } or { tracts = "FILE" }.')
+        return self
+
+
 class LimbMuscle(Section):
     """A muscle of the limb, as `[limb.muscles.NAME]`. Any tissue with two conductivities is a muscle too."""
 
     origin: End | list[End] | Near | None = None
     """Where the fibres begin: tagged faces, a tissue that touches the muscle, the surface file of an
-    aponeurosis, a list of these, or `{ near = [x, y, z] }`. By default both ends are found from the shape."""
+    aponeurosis, a list of these, or `{ near = [x, y, z] }`. An end that is not named is guessed from the
+    shape."""
     insertion: End | list[End] | Near | None = None
-    """Where they end, in the same way."""
-    fibres: FibreField | None = None
-    """A field of directions in the mesh file: `{ field = "NAME" }`. By default the fibres follow a Laplace
-    field from the origin to the insertion."""
+    """Where they end, in the same way. An aponeurosis inside the muscle makes it bipennate."""
+    fibres: LimbFibres | None = None
+    """`{ field = "NAME" }` or `{ tracts = "FILE" }`. By default the fibres follow a Laplace field from the
+    origin to the insertion."""
+    fibre_length: Annotated[float, Field(ge=0.2, le=60)] | None = None
+    """In cm. Where the way from end to end is longer, fibres of this length lie in series."""
     pennation: Annotated[float, Field(gt=0, le=90)] | None = None
-    """In degrees, where the ends are two aponeuroses that face each other: the angle of the fibres to
-    them."""
+    """In degrees: the angle of the fibres to the aponeurosis, or without one to the muscle's line of action.
+    Where the muscle is too thin for `fibre_length` at this angle, the fibres lie flatter."""
     tendons: Literal["auto"] | FractionPair = "auto"
     """The shares of each path from origin to insertion that are tendon, at its start and at its end. `auto`
     takes the parts where the muscle has less than a fifth of its largest cross-section."""
@@ -116,12 +158,10 @@ class LimbMuscle(Section):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if (self.origin is None) != (self.insertion is None) or [] in (self.origin, self.insertion):
-            raise ValueError("only one end is named.\nName both the origin and the insertion, or neither.")
+        if [] in (self.origin, self.insertion):
+            raise ValueError("an end is an empty list.\nName it, or remove the key.")
         if self.fibres:
-            self.refuse(["pennation"], "next to a field of fibres")
-        if self.origin is None:
-            self.refuse(["pennation"], "without an origin and an insertion")
+            self.refuse(["pennation"], "next to measured fibres")
         if self.tendons != "auto" and sum(self.tendons) > 0.95:
             raise ValueError("the tendons leave no fibre.\nGive shares that add up to less than 0.95.")
         return self
@@ -130,20 +170,22 @@ class LimbMuscle(Section):
 class LimbSettings(Section):
     """The whole volume conductor, in place of a muscle under a layer of fat. See [A whole limb](limb.md)."""
 
-    geometry: LimbShape | Path | dict[str, Path]
+    geometry: LimbShape | Path | dict[str, Path | list[Path]]
     """`"upper-arm"`, `"thigh"`, a table such as `{ shape = "cylinder", radii = { muscle = 4, fat = 4.4 } }`,
-    a tagged mesh, a label image (`.nii`, `.nii.gz`), or a closed surface for each tissue: `{ muscle = "a.stl"
-    }`."""
+    a tagged mesh, or an image of labels. Or surfaces and masks by tissue, `{ muscle = "a.stl", bone =
+    ["b.stl", "c.stl"] }`, or a folder of such files that are named after their tissues."""
     length_unit: LengthUnit | None = None
-    """Of the files' coordinates. By default cm; an image states its own."""
+    """Of the files' coordinates. An image states its own, and surfaces beside one are in mm. Else it is
+    cm."""
     tissues: dict[str, Tags] = Field(default_factory=dict)
-    """In a mesh or an image: the tags or labels of each tissue, such as `{ muscle = 1, fat = [2, 3] }`. By
-    default each group or label is a tissue, under its name or its number."""
+    """In a mesh or an image: the tags or labels of each tissue, by number or name, such as `{ muscle = 1, fat
+    = [2, 3], other = "rest" }`. By default each group or label is a tissue, under its name or its number."""
     tag_array: str | None = None
     """In a mesh: the cell array that holds the tags."""
     sigma: dict[str, Positive | PositivePair] = Field(default_factory=dict)
-    """Conductivity in mS/cm, by tissue; [along, across] the fibres in a muscle, in bulk. A tissue whose name
-    has the word `muscle`, `fat`, `skin`, `bone` or `tendon` has a default: [4, 0.9], 0.4, 1, 0.2 and 3."""
+    """Conductivity in mS/cm, by tissue; [along, across] the fibres in a muscle, in bulk. A tissue whose
+    [name tells its kind](limb.md#tissues) has a default: muscle [4, 0.9], fat 0.4, skin 1, bone 0.2, tendon 3
+    and blood 7."""
     fat_thickness: Annotated[NonNegative, Field(le=10)] | None = None
     """In cm, of the fat that is grown where none is given; by default 0.3. A mesh with fat or skin gets
     none."""
@@ -161,8 +203,22 @@ class LimbSettings(Section):
     @property
     def source(self) -> Literal["shape", "surfaces", "image", "mesh"]:
         if isinstance(self.geometry, Path):
-            return "image" if self.geometry.name.lower().endswith(IMAGE_SUFFIXES) else "mesh"
+            return "image" if is_image(self.geometry) else "mesh"
         return "shape" if isinstance(self.geometry, LimbShape) else "surfaces"
+
+    @property
+    def cm_per_unit(self) -> float:
+        """Of its surfaces and meshes."""
+        given = self.geometry.values() if isinstance(self.geometry, dict) else [self.geometry]
+        has_image = any(
+            isinstance(path, Path) and is_image(path) for paths in given for path in as_list(paths)
+        )
+        return CM_PER_UNIT[self.length_unit or ("mm" if has_image else "cm")]
+
+    @property
+    def rest(self) -> str | None:
+        """The tissue that gathers the labels which no other has."""
+        return next((name for name, tags in self.tissues.items() if set(as_list(tags)) & set(REST)), None)
 
     @property
     def further(self) -> list[str]:
@@ -180,11 +236,10 @@ class LimbSettings(Section):
         """One of the keys of `CONDUCTIVITIES`, as these settings or the tissue's name imply."""
         if tissue in self.muscles or isinstance(self.sigma.get(tissue), list) or tissue == self.active:
             return "muscle"
-        words = [word.removesuffix("s") for word in re.findall(r"[a-z]+", tissue.lower())]
         is_built_in = any(tissue in names for names in _MUSCLES.values())
-        return next(
-            (word for word in words[::-1] if word in CONDUCTIVITIES), "muscle" if is_built_in else None
-        )
+        kind = plain_kind(tissue) or anatomical_kind(tissue)
+        is_isotropic = kind == "muscle" and tissue in self.sigma and not (plain_kind(tissue) or is_built_in)
+        return None if is_isotropic else kind
 
     def active_among(self, tissues: Collection[str]) -> str | None:
         """The active muscle of a limb with these tissues, if that is clear."""
@@ -195,23 +250,28 @@ class LimbSettings(Section):
 
     @field_validator("geometry", mode="plain", json_schema_input_type=LimbShape | str)
     @classmethod
-    def _shape_or_files(cls, value: Any, info: ValidationInfo) -> LimbShape | Path | dict[str, Path]:
+    def _shape_or_files(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str) and value.lower() in _LENGTHS:
             value = {"shape": value.lower()}
         if isinstance(value, LimbShape) or (isinstance(value, dict) and value.keys() & {"shape", "radii"}):
             return LimbShape.model_validate(value)
-        files = value if isinstance(value, dict) and value else {"muscle": value}
-        paths = {name: existing_file(file, info) for name, file in files.items()}
-        others = [path for path in paths.values() if path.suffix.lower() not in SURFACE_SUFFIXES]
-        if not others:
-            return paths
-        if files is not value and (mesh_suffix(others[0]) or others[0].name.lower().endswith(IMAGE_SUFFIXES)):
-            return others[0]
-        raise ValueError(
-            f"{others[0].name} is not a kind of file that is read here.\n"
-            "Give one volume mesh, one NIfTI image, or "
-            f"for each tissue a surface: {', '.join(SURFACE_SUFFIXES)}."
-        )
+        if not (isinstance(value, dict) and value):
+            path = existing_path(value, info)
+            if path.is_file() and not _is_surface(path) and (mesh_suffix(path) or is_image(path)):
+                return path
+            value = (path.is_dir() and _files_in(path)) or {"muscle": path}
+        files = {
+            name: [existing_file(file, info) for file in as_list(given or None)]
+            for name, given in value.items()
+        }
+        for path in (
+            path for paths in files.values() for path in paths if not (_is_surface(path) or is_image(path))
+        ):
+            raise ValueError(
+                f"{path.name} is not a kind of file that is read here.\nGive one volume mesh; or images "
+                f"({', '.join(IMAGE_SUFFIXES)}); or for each tissue a surface: {', '.join(SURFACE_SUFFIXES)}."
+            )
+        return {name: paths if len(paths) > 1 else paths[0] for name, paths in files.items()}
 
     @model_validator(mode="after")
     def _every_key_has_an_effect(self) -> Self:
@@ -221,6 +281,8 @@ class LimbSettings(Section):
             self.refuse(["fat_thickness", "skin_thickness"], "on a cylinder, whose radii give its layers")
         if self.source in ("shape", "surfaces"):
             self.refuse(["tissues"], "unless the geometry is a mesh or an image")
+        if sum(bool(set(as_list(tags)) & set(REST)) for tags in self.tissues.values()) > 1:
+            raise ValueError('several tissues are "rest".\nGive that to one of limb.tissues.')
         if self.source != "mesh":
             self.refuse(["tag_array"], "unless the geometry is a mesh")
         return self

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from participants.common.anatomy.fibres.field import FibreDirections
+from participants.common.anatomy.fibres.field import field_in_file
 from participants.common.anatomy.files.mesh_file import read_mesh_file
 from participants.common.anatomy.files.regions import pick_ends, pick_volume, require_one_piece
 from participants.common.anatomy.layered.imported.layers import TissueLayer
@@ -34,5 +34,5 @@ class ImportedMuscle:
         )
         field = settings.fibres
         inside = np.isin(np.arange(len(mesh.points)), muscle.cells)
-        self.fibres = FibreDirections(mesh, inside, field.field) if isinstance(field, FibreField) else None
+        self.fibres = field_in_file(mesh, inside, field.field) if isinstance(field, FibreField) else None
         self.grid, self.sides = trace_lines(muscle, ends, self.fibres, self.fat)

@@ -7,24 +7,31 @@ import numpy as np
 from scipy import ndimage
 
 from adapter.arrays import Floats
-from participants.common.anatomy.tetrahedral.mesher import LevelSet, Solid
+from participants.common.anatomy.tetrahedral.mesher import LevelSet, Solid, level_of
 from participants.common.anatomy.ties import principal_axes, steps_over
 
-_MOST_VOXELS, _FINEST = 2_000_000, 0.02
+_MOST_VOXELS, _FINEST, _BLOCK = 2_000_000, 0.02, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Solids:
-    """Tissues by name. A later one replaces an earlier one where they overlap.
+    """Solids with the names of their tissues, of which each may have several. A later one replaces an earlier
+    one where they overlap.
 
     The (2, 3) `box` holds them all, along the rows of `axes`. The last of these runs along the limb.
     """
 
-    tissues: dict[str, Solid]
+    parts: list[tuple[str, Solid]]
     box: Floats
     axes: Floats
     notes: list[str] = field(default_factory=list)
     """What was repaired."""
+    volumes: dict[str, float] = field(default_factory=dict)
+    """Of the tissues as their files have them, in cm3."""
+    space: str | None = None
+    """"LPS" or "RAS", if a file says."""
+    is_grown: bool = False
+    """Whether the fat is grown, so that it also lies where the rest of the body would be."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +58,19 @@ class Voxels:
 
     def points(self, chosen: np.ndarray) -> Floats:
         return self.origin + np.argwhere(chosen) @ self.steps
+
+    def inside(self, solid: Solid) -> np.ndarray:
+        """Marks the voxels in a solid. Blocks of them that are far from its surface are decided at once."""
+        blocks = Voxels(
+            self.origin + (_BLOCK - 1) / 2 * self.steps.sum(axis=0),
+            _BLOCK * self.steps,
+            tuple(-(-n // _BLOCK) for n in self.shape),
+        )
+        levels = level_of(solid, blocks.points(np.ones(blocks.shape, bool))).reshape(blocks.shape)
+        of_voxel = np.ix_(*(np.arange(count) // _BLOCK for count in self.shape))
+        inside, is_near = (levels < 0)[of_voxel], (np.abs(levels) < np.linalg.norm(blocks.spacing))[of_voxel]
+        inside[is_near] = level_of(solid, self.points(is_near)) < 0
+        return inside
 
     def signed_distance(self, inside: np.ndarray) -> np.ndarray:
         """To the faces between the voxels that are inside and the others."""
@@ -81,6 +101,17 @@ def box_along(points: Floats, axes: Floats) -> Floats:
     return np.array([local.min(axis=0), local.max(axis=0)])
 
 
+def enclosed_in_slices(mask: np.ndarray) -> np.ndarray:
+    """With what it surrounds in any slice, since a tube is open at the ends of an image."""
+    filled = mask.copy()
+    for axis in range(3):
+        in_plane = ndimage.generate_binary_structure(3, 1)
+        np.moveaxis(in_plane, axis, 0)[[0, 2]] = False
+        labels, _ = ndimage.label(np.pad(~mask, 1, constant_values=True), in_plane)
+        filled |= ~np.isin(labels, np.moveaxis(labels, axis, 0)[:, 0, 0])[1:-1, 1:-1, 1:-1]
+    return filled
+
+
 def offset(surface: LevelSet, distance: float) -> LevelSet:
     return lambda points: surface(points) - distance
 
@@ -92,17 +123,16 @@ def envelope(solids: Solids, bridge: float, reach: float) -> LevelSet:
     """
 
     def union(points: Floats) -> Floats:
-        by_solid = [reduce(np.maximum, (part(points) for part in solid)) for solid in solids.tissues.values()]
-        return reduce(np.minimum, by_solid)
+        return reduce(np.minimum, (level_of(solid, points) for _, solid in solids.parts))
 
     margin = bridge + reach
     voxels = Voxels.around(solids.box + np.array([[-margin], [margin]]), solids.axes, _MOST_VOXELS // 2)
-    direct = union(voxels.points(np.ones(voxels.shape, bool))).reshape(voxels.shape)
-    if not (direct < 0).any():
+    occupied = reduce(np.logical_or, (voxels.inside(solid) for _, solid in solids.parts))
+    if not occupied.any():
         return union
     # A closing: all that a ball of this radius cannot reach from outside.
     half = voxels.spacing.min() / 2
-    outward = ndimage.distance_transform_edt(direct > 0, voxels.spacing) - half
+    outward = ndimage.distance_transform_edt(~occupied, voxels.spacing) - half
     closed = voxels.signed_distance(ndimage.binary_fill_holes(outward < margin)) + margin
     bridging = voxels.level_set(ndimage.gaussian_filter(closed, 1.5) + 2 * half)
     return lambda points: np.minimum(union(points), bridging(points))

@@ -26,7 +26,11 @@ def built_in(shape: LimbShape, fat: float, skin: float) -> Solids:
         tissues |= {"fat": [offset(fascia, fat)]} if fat else {}
         tissues |= (_upper_arm if shape.shape == "upper-arm" else _thigh)(fascia, length)
         radius += fat + skin
-    return Solids(tissues, np.array([[-1.03 * radius] * 2 + [0], [1.03 * radius] * 2 + [length]]), np.eye(3))
+    return Solids(
+        list(tissues.items()),
+        np.array([[-1.03 * radius] * 2 + [0], [1.03 * radius] * 2 + [length]]),
+        np.eye(3),
+    )
 
 
 def _upper_arm(fascia: LevelSet, length: float) -> dict[str, Solid]:

@@ -4,104 +4,48 @@ Inside is whatever a flood from outside does not reach. So inner walls, flipped 
 self-intersections need no repair, whereas they mislead a winding number or a signed volume.
 """
 
-import contextlib
-import io
-import re
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from adapter.arrays import Floats, Indices
-from adapter.text import format_point, read_bytes
-from participants.common.anatomy.files.mesh_file import MAX_BYTES
+from adapter.text import format_point
+from participants.common.anatomy.files.surface_file import NO_AREA
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, distinct_cells, pieces, row_numbers
-from participants.common.anatomy.tetrahedral.mesher import LevelSet
 from participants.common.anatomy.tetrahedral.sources.level_sets import Voxels, principal_box
-from participants.common.anatomy.ties import rising, steps_over
 from participants.common.errors import InputError
+from participants.common.stages import stage
 
 _WIDEST_HOLE, _SPECK = 0.25, 0.01
 """A hole's area over the mean cross-section, and a loose piece's volume over the whole."""
-_NO_AREA = 1e-10
-"""In cm2. The normal of a smaller triangle is round-off."""
+_PLANE = 0.05
+"""A rim that leaves its plane by less than this share of its radius is a cut, and its lid is no guess."""
 
 
-def read_surface(path: Path, cm_per_unit: float) -> SurfaceMesh:
-    """An STL, PLY, OBJ or OFF file, with polygons cut into triangles and equal points merged."""
-    try:
-        points, polygons = _polygons(path, read_bytes(path, MAX_BYTES))
-        fans = [faces[:, [0, k, k + 1]] for faces in polygons for k in range(1, faces.shape[1] - 1)]
-        corners = points[np.concatenate([np.empty((0, 3), np.int64), *fans]), :3] * cm_per_unit
-    except Exception:  # the readers fail in any way on a damaged file
-        corners = np.full((1, 3, 3), np.nan)
-    if not np.isfinite(corners).all():
-        raise InputError(
-            f"{path}: the surface cannot be read; it is damaged or was cut short.\nExport it again."
-        )
-    _, first, numbers = np.unique(
-        corners.reshape(-1, 3).round(7), axis=0, return_index=True, return_inverse=True
-    )
-    surface = SurfaceMesh(corners.reshape(-1, 3)[first], numbers.reshape(-1, 3))
-    if not (surface.areas > _NO_AREA).any():
-        raise InputError(
-            f"{path}: the surface is empty.\nCheck that the segment was exported with its triangles."
-        )
-    return surface
+@dataclass(frozen=True, eq=False)
+class Enclosed:
+    voxels: Voxels
+    distances: np.ndarray
+    volume: float
+    notes: list[str]
+    """What was repaired."""
 
 
-def _polygons(path: Path, content: bytes) -> tuple[Floats, list[Indices]]:
-    if not content.strip():
-        return np.empty((0, 3)), []
-    if path.suffix.lower() == ".stl":
-        count = int.from_bytes(content[80:84], "little")
-        if (
-            len(content) == 84 + 50 * count or b"\0" in content[:1000]
-        ):  # a binary file may begin with "solid" too
-            points = np.frombuffer(content, np.dtype("(3,)<f4, (3,3)<f4, <u2"), count, 84)["f1"].reshape(
-                -1, 3
-            )
-        elif re.search(rb"(?i)endsolid", content[-300:]):
-            points = np.array(re.findall(rb"(?i)vertex\s+(\S+)\s+(\S+)\s+(\S+)", content), float).reshape(
-                -1, 3
-            )
-        return points.astype(float), [np.arange(len(points)).reshape(-1, 3)]
-    if path.suffix.lower() == ".obj":  # meshio refuses normals and textures that are not one for each point
-        rows, faces = [], dict[int, list[list[int]]]()
-        for kind, *words in (
-            line.split() for line in content.removeprefix(b"\xef\xbb\xbf").splitlines() if line.strip()
-        ):
-            if kind == b"v":
-                rows.append(words[:3])
-            elif kind == b"f":
-                numbers = [int(word.partition(b"/")[0]) for word in words]
-                faces.setdefault(len(words), []).append([n - 1 if n > 0 else n + len(rows) for n in numbers])
-        return np.array(rows, float).reshape(-1, 3), [np.array(same) for same in faces.values()]
-    import meshio
-
-    if path.suffix.lower() == ".ply" and b"end_header" not in content:
-        raise ValueError("meshio would wait for it for ever")
-    with contextlib.redirect_stderr(io.StringIO()):
-        mesh = (meshio.ply if path.suffix.lower() == ".ply" else meshio.off).read(str(path))
-    stated = re.search(rb"element face (\d+)", content)
-    if stated and int(stated[1]) != sum(len(block) for block in mesh.cells):
-        raise ValueError("faces are missing")
-    return np.asarray(mesh.points, float), [np.asarray(block.data, np.int64) for block in mesh.cells]
-
-
-def enclosed(surface: SurfaceMesh, name: str) -> tuple[LevelSet, float, list[str]]:
-    """The level set of what a surface encloses, its volume, and notes on what was repaired."""
-    triangles = distinct_cells(surface.triangles[surface.areas > _NO_AREA])
+@stage()
+def enclosed(surface: SurfaceMesh, name: str, most_voxels: int) -> Enclosed:
+    """What a surface encloses."""
+    triangles = distinct_cells(surface.triangles[surface.areas > NO_AREA])
     edges = np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
     keys = row_numbers(edges)
     counts = np.bincount(keys)
     lids, holes = _lids(surface.points, edges[counts[keys] == 1])
     whole = SurfaceMesh(lids.points, np.vstack([triangles, lids.triangles]))
     box, axes = principal_box(surface.points[np.unique(triangles)])
-    voxels = Voxels.around(box, axes)
+    voxels = Voxels.around(box, axes, most_voxels)
     spacing = float(voxels.spacing[0])
-    samples, owners = _samples(whole, 0.6 * spacing)
+    samples, owners = whole.samples(0.6 * spacing)
     nearest_voxels = np.rint(voxels.places(samples)).astype(int)
     wall, inside = _flooded(voxels, nearest_voxels)
     core, notes = ndimage.binary_erosion(inside & ~wall), []
@@ -119,10 +63,11 @@ def enclosed(surface: SurfaceMesh, name: str) -> tuple[LevelSet, float, list[str
     ):
         exposed = np.unique(holes[owners[outer][owners[outer] >= len(triangles)] - len(triangles)])
         areas = np.bincount(holes, lids.areas)[exposed]
-        if areas.max(initial=0) > _WIDEST_HOLE * volume / (box[1, 2] - box[0, 2]):
-            where = format_point(lids.centres[holes == exposed[areas.argmax()]].mean(axis=0))
+        guessed = areas * [not _is_plane(lids.part(holes == hole)) for hole in exposed]
+        if guessed.max(initial=0) > _WIDEST_HOLE * volume / (box[1, 2] - box[0, 2]):
+            where = format_point(lids.centres[holes == exposed[guessed.argmax()]].mean(axis=0))
             raise InputError(
-                f"{name}: the surface is open. It has a hole of {areas.max():.3g} cm2 near {where} cm, "
+                f"{name}: the surface is open. It has a hole of {guessed.max():.3g} cm2 near {where} cm, "
                 "which is too wide to be closed by a guess.\nClose it, for example in MeshLab or 3D Slicer."
             )
         notes.append(f"{len(exposed)} holes of {areas.sum():.2g} cm2 in all are closed")
@@ -144,7 +89,8 @@ def enclosed(surface: SurfaceMesh, name: str) -> tuple[LevelSet, float, list[str
         kept = inside[tuple(nearest_voxels[outer].T)]
         outer, normals, wall = outer[kept], normals[kept], wall & inside
     values = _distances(voxels, inside, wall, samples[outer], normals)
-    return voxels.level_set(values), float(volume), [f"{name}: {note}." for note in notes]
+    volume = np.clip(0.5 - values / spacing, 0, 1).sum(dtype=float) * spacing**3
+    return Enclosed(voxels, values, float(volume), [f"{name}: {note}." for note in notes])
 
 
 def _lids(points: Floats, open_edges: Indices) -> tuple[SurfaceMesh, Indices]:
@@ -161,29 +107,10 @@ def _lids(points: Floats, open_edges: Indices) -> tuple[SurfaceMesh, Indices]:
     ), holes
 
 
-def _samples(surface: SurfaceMesh, spacing: float) -> tuple[Floats, Indices]:
-    """Points all over the triangles, in rows along the longest side of each, and the triangle of each
-    point."""
-
-    def spread(lengths: Floats) -> tuple[Indices, Floats]:
-        counts = steps_over(lengths, spacing) + 1
-        owners = np.repeat(np.arange(len(counts)), counts)
-        return owners, ((np.arange(len(owners)) - (counts.cumsum() - counts)[owners] + 0.5) / counts[owners])[
-            :, None
-        ]
-
-    corners = surface.points[surface.triangles]
-    opposite = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
-    apex, left, right = np.take_along_axis(corners, rising(-opposite)[..., None], axis=1).swapaxes(0, 1)
-    triangles, up = spread(2 * surface.areas / np.maximum(opposite.max(axis=1), 1e-300))
-    starts, ends = (side[triangles] + up * (apex - side)[triangles] for side in (left, right))
-    rows, along = spread(np.linalg.norm(ends - starts, axis=1))
-    inner = starts[rows] + along * (ends - starts)[rows]
-    # A needle's rows stop well short of its tips, so its longest side gets points too. They lie just inside,
-    # lest they coincide with those of the neighbour, whose normal is another.
-    needles, along = spread(opposite.max(axis=1))
-    sides = left[needles] + along * (right - left)[needles]
-    return np.vstack([inner, sides + 0.01 * (apex[needles] - sides)]), np.append(triangles[rows], needles)
+def _is_plane(lid: SurfaceMesh) -> bool:
+    rim = lid.points[lid.triangles[:, :2].ravel()]
+    thinnest, narrowest, _ = np.linalg.eigvalsh(np.cov(rim.T))
+    return bool(thinnest < _PLANE**2 * narrowest)
 
 
 def _flooded(voxels: Voxels, touched: Indices) -> tuple[np.ndarray, np.ndarray]:

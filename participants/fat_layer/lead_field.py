@@ -81,6 +81,12 @@ class LeadField:
         write_tetrahedra(Path(path), shown, dict(zip(self.electrodes, values.T, strict=True)), {})
 
 
+def lead_field_needs(nodes: int, electrodes: int) -> tuple[float, float]:
+    """The seconds on one core, and the bytes at the peak. The rates were tuned to limbs with cubic
+    elements."""
+    return nodes * (25e-6 + 0.9e-6 * max(electrodes, 16)), nodes * (1800 + 8 * electrodes)
+
+
 @stage()
 def lead_fields(conductor: VolumeConductor, *, comm: "MPI.Intracomm") -> LeadField:
     """Collective. DOLFINx loads only here, which a cached result spares."""

@@ -70,6 +70,11 @@ class FibrePopulation:
         self._counts = np.maximum(counts * (settings.count or counts.sum()) / counts.sum(), 1)
         self._labels = lines.labels if isinstance(lines, FibreBundle) else None
 
+    @property
+    def count(self) -> int:
+        """About the number of all units' fibres."""
+        return round(self._counts.sum())
+
     def of_unit(self, unit: int) -> Fibres:
         settings, stream, areas = self._settings, random_stream(self._seed, FIBRES, unit), self.areas[unit]
         if self._labels is None:  # each of a grid's few lines keeps exactly its share

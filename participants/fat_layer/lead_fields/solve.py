@@ -22,13 +22,12 @@ from participants.common.numerics.form_cache import guard_form_cache
 from participants.common.numerics.linear.solver import LinearSolver, SolverDefaults
 from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.numerics import SolverSettings
+from participants.fat_layer.lead_field import lead_field_needs
 from participants.fat_layer.lead_fields.multigrid import Levels, Multigrid
 
 log = logging.getLogger(__name__)
 
 _MOST_AT_ONCE = 40
-_BYTES_A_NODE = 1800
-"""At the peak, besides the result. It was measured with cubic elements."""
 _DEFAULTS = SolverDefaults("the lead fields", "solver", tolerance=1e-8, precision="double")
 
 
@@ -50,7 +49,7 @@ def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solv
     directions = conductor.conduction.directions
     assert directions is not None
     require_memory(
-        space.size * (_BYTES_A_NODE + 8 * len(conductor.electrodes.names)),
+        lead_field_needs(space.size, len(conductor.electrodes.names))[1],
         "limb.cell_size",
         "the lead fields",
         "Use larger cells or fewer electrodes.",

@@ -12,7 +12,7 @@ import lxml.html
 import numpy as np
 import pytest
 
-from tests.limbs import write_case
+from tests.limbs import SMALL_LIMB, write_case
 from tests.support import MYOCOUPLE, ROOT, myocouple, read_csv, small_case
 
 NAMES = ["<img src=x onerror=alert(1)>", "</script>$a_{$", "=1+1", '_é,"電"']
@@ -79,10 +79,8 @@ def test_a_stopped_run_is_shown_as_far_as_it_got(results, tmp_path):
     assert "no summary.json" in myocouple("report", tmp_path, check=False).stderr
 
 
-def title_in_browser(results, probe, tmp_path):
-    (page := tmp_path / "page.html").write_text(
-        (results / "report.html").read_text().replace("</body>", probe)
-    )
+def title_in_browser(file, probe, tmp_path):
+    (page := tmp_path / "page.html").write_text(file.read_text().replace("</body>", probe))
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync" + " --no-sandbox" * (os.geteuid() == 0)
     command = [
@@ -104,7 +102,7 @@ def test_a_browser_draws_the_skin_map_and_moves_it_in_time(results, tmp_path):
         document.documentElement.scrollWidth <= innerWidth].join();
     </script></body>"""
     first = read_csv(results / "emg.csv")[0, 0]
-    assert title_in_browser(results, probe, tmp_path) == f"true,false,{first:g} ms,true"
+    assert title_in_browser(results / "report.html", probe, tmp_path) == f"true,false,{first:g} ms,true"
 
 
 def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere(tmp_path):
@@ -159,3 +157,23 @@ def test_a_browser_zooms_a_recording_and_shows_each_unit(recorded, tmp_path):
       document.title = [new Set(seen).size, ...lengths].join();
     </script></body>"""
     assert title_in_browser(recorded, probe, tmp_path) == "5,600.0,461.5,0.5"
+
+
+def test_check_measures_a_limb_and_draws_it_on_a_page_where_it_turns(tmp_path):
+    case = write_case(tmp_path / "<i>arm", SMALL_LIMB.replace("muscle =", '"</script> muscle" ='))
+    printed = myocouple("check", case).stdout
+    assert re.search(r"muscle +18\.\d +6\.0 +6\.0 to 6\.0 +0 +3\.1\d +2[23]\.\d", printed)
+    assert re.search(r"first recording needs about .* of memory", printed)
+    assert (case / "check" / "limb.png").read_bytes().startswith(b"\x89PNG")
+    if BROWSER is None:
+        pytest.skip("needs Chromium or Chrome")
+    probe = """<script>
+      const seen = new Set([limb.toDataURL()]);
+      const send = (to, event) => (to.dispatchEvent(event), seen.add(limb.toDataURL()));
+      limb.dispatchEvent(new PointerEvent("pointerdown", { clientX: 10, clientY: 10 }));
+      send(window, new PointerEvent("pointermove", { clientX: 90, clientY: 40 }));
+      send(limb, new KeyboardEvent("keydown", { key: "ArrowUp" }));
+      send(layers.querySelector("input"), new MouseEvent("click"));
+      document.title = [seen.size, layers.children.length, document.querySelector("h1").textContent].join();
+    </script></body>"""
+    assert title_in_browser(case / "check" / "limb.html", probe, tmp_path) == "4,3,<i>arm"

@@ -166,7 +166,8 @@ class Skin:
         radii = np.linalg.norm(outline - centre, axis=1)
         radii[self.target.is_one_sided & (np.abs(_ANGLES) > _ONE_SIDE)] = np.inf
         # The skin that is nearest to the muscle's middle; the preferred side if that is nearly as near.
-        nearest = len(radii) // 2 if radii[len(radii) // 2] < 1.1 * radii.min() else int(least(radii))
+        leeway = 1.02 if self.target.is_one_sided else 1.1
+        nearest = len(radii) // 2 if radii[len(radii) // 2] < leeway * radii.min() else int(least(radii))
         return self._around(outline, nearest, np.array([settings.centre[1] - 0.5]))[0]
 
     def _outline(self, surface: SurfaceMesh, centre: Floats) -> Floats:

@@ -65,7 +65,7 @@ class Polygons:
 def with_strips(polygons: Polygons, nodes: Indices, sizes: Indices) -> Polygons:
     """With the triangles of VTK's strips, in which any three nodes in a row are one."""
     lasts = np.flatnonzero(np.arange(len(nodes)) - np.repeat(sizes.cumsum() - sizes, sizes) >= 2)
-    more = nodes[lasts[:, None] - [2, 1, 0]]
+    more = np.column_stack([nodes[lasts - back] for back in (2, 1, 0)])
     return replace(
         polygons,
         nodes=np.append(polygons.nodes, more),

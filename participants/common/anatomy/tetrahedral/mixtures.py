@@ -15,8 +15,10 @@ from participants.common.anatomy.simplex_meshes import TetrahedralMesh
 from participants.common.anatomy.tetrahedral.mesher import level_of
 from participants.common.anatomy.tetrahedral.sources.source import Source
 
-_SAMPLES, _MISFIT = 1_000_000, 0.02
-"""Over all cells that may be mixed; and the share by which a tissue's volume may be off without that."""
+_IN_SMALLEST, _MOST_SAMPLES = 2000, 1_000_000
+"""The samples in the smallest tissue, and in all."""
+_MISFIT = 0.02
+"""The share by which a tissue's volume may be off in a mesh without mixed cells."""
 
 
 def tissue_shares(
@@ -28,10 +30,14 @@ def tissue_shares(
     volumes = dict(zip(names, np.bincount(tissues, mesh.sizes, len(names)), strict=True))
     given = {name: volume for name, volume in source.solids.volumes.items() if name not in (*pure, *layers)}
     owners, is_pure = tissues, np.isin(names, list(pure))
-    if any(abs(volumes[name] / volume - 1) > _MISFIT for name, volume in given.items()):
+    if not is_pure[tissues].all() and any(
+        abs(volumes[name] / volume - 1) > _MISFIT for name, volume in given.items()
+    ):
         mixed = np.flatnonzero(~is_pure[tissues])
         part = mesh.part(mixed)
-        samples = scattered(part, _SAMPLES)
+        samples = scattered(
+            part, int(min(_MOST_SAMPLES, _IN_SMALLEST * part.sizes.sum() / max(min(given.values()), 1e-9)))
+        )
         radii = np.linalg.norm(part.points[part.cells] - part.centres[:, None], axis=2).max(axis=1)
         found = tissues[mixed][samples.cells]
         for name, solid in source.solids.parts:

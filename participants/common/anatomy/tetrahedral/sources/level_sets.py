@@ -10,7 +10,9 @@ from adapter.arrays import Floats
 from participants.common.anatomy.tetrahedral.mesher import LevelSet, Solid, level_of
 from participants.common.anatomy.ties import principal_axes, steps_over
 
-_MOST_VOXELS, _FINEST, _BLOCK = 2_000_000, 0.02, 4
+_MOST_VOXELS, _BLOCK = 2_000_000, 4
+_ACROSS, _FINEST = 50, (0.02, 0.06)
+"""So many voxels across a box are enough, if their size in cm is within these bounds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,8 @@ class Voxels:
     @classmethod
     def around(cls, box: Floats, axes: Floats, most: int = _MOST_VOXELS) -> "Voxels":
         """A grid that holds a box, with a margin of some voxels."""
-        spacing = max(_FINEST, float((box[1] - box[0] + 0.3).prod() / most) ** (1 / 3))
+        finest = float(np.clip((box[1] - box[0]).min() / _ACROSS, *_FINEST))
+        spacing = max(finest, float((box[1] - box[0] + 0.3).prod() / most) ** (1 / 3))
         counts = steps_over(box[1] - box[0], spacing) + 9
         return cls((box[0] - 4.37 * spacing) @ axes, spacing * axes, tuple(counts))
 

@@ -80,7 +80,11 @@ def test_a_faulty_surface_is_named_with_its_remedy(tmp_path):
     whole = save_surface(tmp_path / "whole.stl", points, triangles, binary=True).read_bytes()
     (tmp_path / "cut.stl").write_bytes(whole[:5000])
     (tmp_path / "empty.stl").write_text("solid a\nendsolid a\n")
-    save_surface(tmp_path / "open.stl", points, triangles[points[triangles][:, :, 2].max(axis=1) < 0.5])
+    save_surface(
+        tmp_path / "open.stl",
+        points,
+        triangles[points[triangles][:, :, 2].max(axis=1) < 2 * points[triangles][:, 0, 0] ** 2],
+    )
     save_surface(tmp_path / "mm.stl", 30 * points, triangles)
     save_surface(tmp_path / "m.stl", points / 100, triangles)
     for name, message in [
@@ -99,9 +103,9 @@ def test_several_surfaces_with_a_bone_inside_the_muscle(tmp_path):
         "left biceps": save_surface(tmp_path / "a.stl", *revolved([1.2, 1.2], [0, 5])),
         "Bone": save_surface(tmp_path / "b.stl", *revolved([0.5, 0.5], [0, 5])),
     }
-    with pytest.raises(InputError, match='"left biceps" has no conductivity'):
-        limb_of(geometry=files)
-    limb = limb_of(geometry=files, sigma={"left biceps": [4, 1]}, **BARE)
+    with pytest.raises(InputError, match='"nerve" has no conductivity'):
+        limb_of(geometry=files | {"nerve": files["Bone"]})
+    limb = limb_of(geometry=files, **BARE)
     assert limb.volumes == pytest.approx(
         {"left biceps": 5 * np.pi * 1.19, "Bone": 5 * np.pi * 0.25}, rel=0.03
     )
@@ -128,8 +132,8 @@ def test_an_image_with_an_oblique_mirrored_affine(tmp_path):
     assert abs(limb.skin.limb_axis[2]) > 0.999
     for tissues, message in [
         ({"muscle": 3, "fat": 8}, "no label 8.*\n.*3, 7"),
-        ({"muscle": 3}, "label 7 .* no tissue"),
-        ({}, r'"7" has no conductivity.*\n.*limb.tissues'),
+        ({"muscle": 3, "fat": [3, 7]}, "label 3 .* several tissues"),
+        ({}, r'"3" has no conductivity.*\n.*limb.tissues'),
     ]:
         with pytest.raises(InputError, match=message):
             limb_of(geometry=image, tissues=tissues)

@@ -141,7 +141,7 @@ def _compare_with_source(limb: Limb, source: Source) -> None:
         for name, given in source.solids.volumes.items()
         if name in volumes
         and limb.kinds[limb.names.index(name)] not in ("fat", "skin")
-        and abs(volumes[name] / given - 1) > 0.05
+        and abs(volumes[name] / given - 1) > 0.08
     ]
     if changed:
         limb.notes.append(

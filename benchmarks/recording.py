@@ -1,6 +1,7 @@
 """The speed of lead fields and recordings, each through the real command on two ranks.
 
-python -m benchmarks.recording [--biceps biceps_full.stl] [--myogen PYTHON] [STUDY ...]
+python -m benchmarks.recording [--biceps biceps_full.stl] [--forearm CASE] [--against CHECKOUT]
+[--myogen PYTHON] [STUDY ...]
 """
 
 import argparse
@@ -39,21 +40,33 @@ class Benchmark:
             "OPENBLAS_NUM_THREADS": "1",
         }
 
-    def timed(self, *command: Any) -> tuple[float, str]:
-        start = perf_counter()
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=self._environment)
+    def timed(self, *command: Any, checkout: Path = ROOT) -> tuple[float, str]:
+        start, environment = perf_counter(), self._environment | {"PYTHONPATH": str(checkout)}
+        done = subprocess.run(
+            list(map(str, command)), capture_output=True, text=True, env=environment, cwd=checkout
+        )
         if done.returncode:
             raise RuntimeError(done.stdout + done.stderr)
         return perf_counter() - start, done.stdout
 
-    def record(self, name: str, keys: dict[str, Any], ranks: int = 2) -> tuple[float, dict[str, Any]]:
+    def record(
+        self, name: str, keys: dict[str, Any], ranks: int = 2, case: Path = THIGH, checkout: Path = ROOT
+    ) -> tuple[float, dict[str, Any]]:
         sets = [
             f"--set={key}={value if isinstance(value, str) else json.dumps(value)}"
             for key, value in keys.items()
         ]
         with TemporaryDirectory() as out:
             seconds, _ = self.timed(
-                sys.executable, "-m", "myocouple", "record", THIGH, f"--ranks={ranks}", f"--out={out}", *sets
+                sys.executable,
+                "-m",
+                "myocouple",
+                "record",
+                case,
+                f"--ranks={ranks}",
+                f"--out={out}",
+                *sets,
+                checkout=checkout,
             )
             summary = json.loads(Path(out, "summary.json").read_text())
         memory, facts = summary["participants"]["Recorder"]["peak_memory_mb"], summary["recording"]
@@ -70,6 +83,26 @@ class Benchmark:
         self.record("ten times as long, on one rank", {"time.end": 600_000}, 1)
         _, facts = self.record("with another pool", {"units.seed": 1})
         self.record("with ten times the fibres", {"fibres.count": 10 * facts["fibres"]})
+
+    def against(self) -> None:
+        """The thigh in two checkouts, in turns. Each starts without results in the cache, and with its
+        kernels."""
+        if not self._arguments.against:
+            return
+        for turn in range(3):
+            for checkout in (self._arguments.against.resolve(), ROOT):
+                for results in (self._folder / "cache").rglob("*.npz"):
+                    results.unlink()
+                self.record(
+                    f"the thigh in {checkout.name}{'' if turn else ', with compiling'}", {}, checkout=checkout
+                )
+
+    def forearm(self) -> None:
+        if self._arguments.forearm:
+            rings = {"electrodes.layout": "rings", "electrodes.rows": 10, "electrodes.columns": 32}
+            self.record(
+                "a forearm under 10 rings of 32, on one rank", rings, 1, self._arguments.forearm.resolve()
+            )
 
     def lead_fields(self) -> None:
         if not self._arguments.biceps:
@@ -121,12 +154,17 @@ class Benchmark:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
-        "studies", nargs="*", choices=(studies := ["thigh", "lead_fields", "myogen"]), help="by default all"
+        "studies",
+        nargs="*",
+        choices=(studies := ["thigh", "against", "forearm", "lead_fields", "myogen"]),
+        help="by default all",
     )
     parser.add_argument("--biceps", type=Path, help="a closed surface in mm")
     parser.add_argument(
         "--cell-sizes", type=float, nargs="+", default=[0.5, 1.0, 0.24], help="of the biceps' meshes"
     )
+    parser.add_argument("--forearm", type=Path, help="the case of a segmented forearm")
+    parser.add_argument("--against", type=Path, help="another checkout, which runs on the same libraries")
     parser.add_argument("--myogen", type=Path, help="the Python of an environment that has MyoGen")
     arguments = parser.parse_args()
     print("| job | s | MB | size |\n|---|---|---|---|")

@@ -56,7 +56,9 @@ def unit_potentials(settings: Settings, comm: MPI.Intracomm) -> UnitPotentials:
 def _anatomy(settings: Settings) -> "Anatomy":
     from participants.common.anatomy.choice import open_anatomy
 
-    return open_anatomy(settings, degree=3, further=[pool.muscle for pool in settings.pools() if pool.muscle])
+    return open_anatomy(
+        settings, degree=None, further=[pool.muscle for pool in settings.pools() if pool.muscle]
+    )
 
 
 @stage("The units' potentials")

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from adapter.arrays import Floats
 from adapter.text import format_point
 from participants.common.anatomy.electrodes.placing import VolumeConductor
-from participants.common.anatomy.lagrange import LagrangeSpace
+from participants.common.anatomy.lagrange import Elements, LagrangeSpace
 from participants.common.anatomy.vtu import write_tetrahedra
 from participants.common.errors import InputError
 from participants.common.stages import stage
@@ -34,7 +34,7 @@ class LeadField:
     That current leaves evenly from the whole volume. Real sources are balanced, so this adds nothing to them.
     """
 
-    space: LagrangeSpace
+    space: Elements
     values: np.ndarray
     """(nodes, electrodes)"""
     electrodes: list[str]
@@ -74,10 +74,7 @@ class LeadField:
         """A `.vtu` file for ParaView, with an array for each electrode. Cubic elements go as quadratic
         ones."""
         shown = LagrangeSpace(self.space.mesh, min(self.space.degree, 2))
-        cells, places = np.divmod(np.unique(shown.nodes, return_index=True)[1], len(shown.counts))
-        values = (
-            self.space.weights_in(cells, shown.counts[places] / shown.degree).astype(np.float32) @ self.values
-        )
+        values = self.space.weights_in(*shown.places).astype(np.float32) @ self.values
         write_tetrahedra(Path(path), shown, dict(zip(self.electrodes, values.T, strict=True)), {})
 
 

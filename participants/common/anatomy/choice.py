@@ -36,12 +36,12 @@ def open_anatomy(
     settings: Settings,
     *,
     moves: bool = False,
-    degree: int = 2,
+    degree: int | None = 2,
     further: Sequence[str] = (),
     check_size: SizeCheck = None,
 ) -> Anatomy:
     """The case's anatomy, which is no limb if the mechanics `moves` it. `degree` is the default of a
-    limb's elements, and `further` of its muscles get fibres."""
+    limb's elements, where None grades them for lead fields, and `further` of its muscles get fibres."""
     if settings.limb is None and (layered := _layered_if_it_fits(settings, moves, check_size)):
         return layered
     from participants.common.anatomy.tetrahedral.anatomy import LimbAnatomy

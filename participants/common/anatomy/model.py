@@ -13,7 +13,7 @@ from adapter.arrays import Floats
 from participants.common.anatomy.electrodes.montage import Channels
 from participants.common.anatomy.electrodes.skin import Skin
 from participants.common.anatomy.fibres.bundle import MidSection
-from participants.common.anatomy.lagrange import LagrangeSpace
+from participants.common.anatomy.lagrange import Elements
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.settings.sections.motor_units import UnitSettings
 from participants.common.settings.sections.numerics import NumericsSettings
@@ -76,7 +76,7 @@ class Track:
 class Conduction:
     """The tissues of a volume conductor. Its nodes are those of `space`."""
 
-    space: LagrangeSpace
+    space: Elements
     sigma: Floats
     """(cells, 2) along and across the fibres in mS/cm; or (columns, 2) where it has `lines`."""
     directions: Floats | None = None

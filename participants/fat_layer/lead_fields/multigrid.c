@@ -73,6 +73,20 @@ void descend(
     }
 }
 
+/* In place, by the factors L D L'. */
+void solve_coarse(const long n, const Rows *lower, const Rows *upper, const float *inverse, float *x)
+{
+    float sum[WIDTH];
+    for (long i = 0; i < n; i++) {
+        row_times(lower, i, x, sum);
+        EACH x[AT(i)] -= sum[k];
+    }
+    for (long i = n - 1; i >= 0; i--) {
+        row_times(upper, i, x, sum);
+        EACH x[AT(i)] = inverse[i] * x[AT(i)] - sum[k];
+    }
+}
+
 /* Add the coarse correction to z and sweep backward. `change` is what the sweep adds, and `rz` is r . z. */
 void ascend(
     const long n, const Rows *lower, const Rows *upper, const Rows *prolong, const float *inverse,

@@ -14,14 +14,14 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from adapter.arrays import Floats, Indices
 from participants.common.errors import SolverError
 from participants.common.numerics.compiled_kernels import call, load_library
-from participants.common.numerics.linear.krylov import SPARSE_CHOLESKY, Krylov
 from participants.common.numerics.linear.matrices import parallel_matrix
 
-TOLERANCE = 3e-5
+TOLERANCE = 3e-4
 """Of the error's energy norm, as the preconditioned residual estimates it."""
 _MOST_ITERATIONS, _LANES = 600, 8
 
@@ -32,8 +32,10 @@ class Levels:
 
     order: np.ndarray
     arrays: list[np.ndarray]
-    """The inverse diagonal, and then starts, columns and values of: the lower and the upper triangle, the
-    interpolation from the coarse nodes, and the coarse matrix."""
+    """The inverse diagonal. Then starts, columns and values of: the lower and the upper triangle, the
+    interpolation from the coarse nodes, and the two triangles of the coarse factor. Last, the inverse pivots
+    of that
+    factor."""
 
     @classmethod
     def of(
@@ -48,9 +50,9 @@ class Levels:
         coarse = sparse.csr_array(
             coarse + sparse.coo_array(([conductance], ([ground], [ground])), coarse.shape)
         )
-        arrays, half = [(1 / diagonal[order]).astype(np.float32)], (matrix.nnz - size) // 2
+        arrays, most = [(1 / diagonal[order]).astype(np.float32)], matrix.nnz
         for is_upper in (0, 1):
-            arrays += [np.empty(size + 1, np.int64), np.empty(half, np.int32), np.empty(half, np.float32)]
+            arrays += [np.empty(size + 1, np.int64), np.empty(most, np.int32), np.empty(most, np.float32)]
             given = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32, copy=False), matrix.data
             call(
                 _kernel(_LANES).triangle,
@@ -61,8 +63,15 @@ class Levels:
                 np.argsort(order).astype(np.int32),
                 *arrays[-3:],
             )
-        for rows, kind in ((prolong[order], np.float32), (coarse, np.float64)):
-            arrays += [rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data.astype(kind)]
+            arrays[-2:] = [array[: arrays[-3][-1]] for array in arrays[-2:]]  # the rest was never touched
+        pivots, coarse_order, lower = _factored(coarse)
+        for rows in (prolong[order][:, coarse_order], lower, sparse.csr_array(lower.T)):
+            arrays += [
+                rows.indptr.astype(np.int64),
+                rows.indices.astype(np.int32),
+                rows.data.astype(np.float32),
+            ]
+        arrays.append((1 / pivots).astype(np.float32))
         return cls(order, arrays)
 
     @classmethod
@@ -84,13 +93,10 @@ class Multigrid:
 
     def __init__(self, levels: Levels) -> None:
         self._levels, arrays = levels, levels.arrays
-        self._rows = [
-            _Rows(*(array.ctypes.data for array in arrays[start : start + 3])) for start in (1, 4, 7)
+        rows = [
+            _Rows(*(array.ctypes.data for array in arrays[start : start + 3])) for start in range(1, 16, 3)
         ]
-        coarse = sparse.csr_array(tuple(arrays[:-4:-1]))
-        matrix = parallel_matrix(coarse, MPI.COMM_SELF, coarse.shape[0])
-        self._coarse, self._coarse_size = Krylov(matrix, matrix, SPARSE_CHOLESKY, {}, "limb"), coarse.shape[0]
-        self._coarse.set_up()
+        self._rows, self._factor, self._coarse_size = rows[:3], (*rows[3:], arrays[-1]), len(arrays[-1])
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """(rows, n) for (rows, n) loads, both in the order of the levels."""
@@ -105,7 +111,7 @@ class Multigrid:
         for iteration in range(_MOST_ITERATIONS):
             coarse = np.zeros((self._coarse_size, width), np.float32)
             call(kernel.descend, size, *self._rows, inverse, alpha, x, r, z, p, q, coarse)
-            coarse[:, :count] = self._solve_coarse(coarse[:, :count])
+            call(kernel.solve_coarse, self._coarse_size, *self._factor, coarse)
             call(kernel.ascend, size, *self._rows, inverse, r, z, coarse, change, rz)
             if not iteration:
                 goal = TOLERANCE**2 * rz
@@ -132,13 +138,16 @@ class Multigrid:
             "cells."
         )
 
-    def _solve_coarse(self, loads: np.ndarray) -> Floats:
-        b, x = np.asfortranarray(loads, float), np.empty(loads.shape, order="F")
-        matrices = [
-            PETSc.Mat().createDense(loads.shape, array=a.ravel("F"), comm=MPI.COMM_SELF) for a in (b, x)
-        ]
-        self._coarse.ksp.matSolve(*matrices)
-        return x
+
+def _factored(matrix: sparse.csr_array) -> tuple[Floats, Indices, sparse.csr_array]:
+    """D, the order of the rows and L, of the factors L D L' without their unit diagonal.
+
+    The sweeps read them for all loads at once, which is several times faster than the solves of MUMPS.
+    """
+    graph = parallel_matrix(matrix, MPI.COMM_SELF, matrix.shape[0])
+    order = graph.getOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")[0].array.copy()
+    factor = splu(sparse.csc_array(matrix[order][:, order]), "NATURAL", 0, options={"SymmetricMode": True})
+    return factor.U.diagonal(), order[np.argsort(factor.perm_c)], sparse.csr_array(sparse.tril(factor.L, -1))
 
 
 def _kernel(width: int) -> ctypes.CDLL:

@@ -13,16 +13,16 @@ from scipy import sparse
 
 from adapter.arrays import Floats
 from participants.common.anatomy.electrodes.placing import VolumeConductor
-from participants.common.anatomy.lagrange import LagrangeSpace
+from participants.common.anatomy.lagrange import Elements, LagrangeSpace
 from participants.common.errors import SolverError
 from participants.common.numerics.conduction import add_cables, conduction_matrix
 from participants.common.numerics.distributed_mesh import DistributedMesh
-from participants.common.numerics.distributed_space import DistributedSpace
 from participants.common.numerics.form_cache import guard_form_cache
 from participants.common.numerics.linear.solver import LinearSolver, SolverDefaults
 from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.numerics import SolverSettings
 from participants.fat_layer.lead_field import lead_field_needs
+from participants.fat_layer.lead_fields import assembly
 from participants.fat_layer.lead_fields.multigrid import Levels, Multigrid
 
 log = logging.getLogger(__name__)
@@ -90,15 +90,15 @@ def _on_lines(conductor: VolumeConductor, _: MPI.Intracomm) -> tuple[Solver, Flo
     return solver, volumes / volumes.sum()
 
 
-def _levels(space: LagrangeSpace, sigma: Floats, directions: Floats) -> Levels:
-    everywhere, linear = np.ones(len(sigma), bool), LagrangeSpace(space.mesh, 1)
-    cells, places = np.divmod(np.unique(space.nodes, return_index=True)[1], len(space.counts))
-    prolong = linear.weights_in(cells, space.counts[places] / space.degree)
+def _levels(space: Elements, sigma: Floats, directions: Floats) -> Levels:
+    linear, conductances = (
+        LagrangeSpace(space.mesh, 1),
+        assembly.edge_conductances(space.mesh, sigma, directions),
+    )
+    prolong = linear.weights_in(*space.places)
     prolong.eliminate_zeros()
-    fine, coarse = (DistributedSpace(own, everywhere, MPI.COMM_SELF) for own in (space, linear))
-    matrices = (domain.conduction_rows(sigma, directions) for domain in (fine, coarse))
-    levels = Levels.of(next(matrices), next(matrices), prolong[fine.nodes][:, coarse.nodes], fine.node_points)
-    return Levels(fine.nodes[levels.order], levels.arrays)
+    matrix, coarse = (assembly.conduction_matrix(own, conductances) for own in (space, linear))
+    return Levels.of(matrix, coarse, prolong, space.points)
 
 
 def _shared_out(

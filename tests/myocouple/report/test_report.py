@@ -156,7 +156,7 @@ def test_a_browser_zooms_a_recording_and_shows_each_unit(recorded, tmp_path):
       const lengths = spans.map((text) => (text.split(" ")[2] - text.split(" ")[0]).toFixed(1));
       document.title = [new Set(seen).size, ...lengths].join();
     </script></body>"""
-    assert title_in_browser(recorded, probe, tmp_path) == "5,600.0,461.5,0.5"
+    assert title_in_browser(recorded / "report.html", probe, tmp_path) == "5,600.0,461.5,0.5"
 
 
 def test_check_measures_a_limb_and_draws_it_on_a_page_where_it_turns(tmp_path):

@@ -13,8 +13,10 @@ from adapter.arrays import Floats, Indices
 from participants.common.anatomy.electrodes.montage import Channels
 from participants.common.anatomy.electrodes.skin import Skin
 from participants.common.anatomy.fibres.bundle import FibreBundle, MidSection
+from participants.common.anatomy.graded import GradedSpace
 from participants.common.anatomy.lagrange import LagrangeSpace
 from participants.common.anatomy.model import Anatomy, Architecture, Conduction, Muscle, Track
+from participants.common.anatomy.tetrahedral.build import graded_degrees
 from participants.common.anatomy.tetrahedral.model import Limb
 from participants.common.anatomy.tetrahedral.paraview import outlines, sections, write_limb
 from participants.common.anatomy.ties import principal_axes
@@ -37,9 +39,15 @@ class LimbAnatomy(Anatomy):
     usual_reference = "skin"
     cost_of_node = 4
 
-    def __init__(self, limb: Limb, degree: int, sigma: Floats, is_bulk: bool, cables: MuscleSettings) -> None:
-        """`sigma` is (tissues, 2). Unless it `is_bulk`, the active muscle's is the extracellular one."""
-        self.limb, self.space = limb, LagrangeSpace(limb.mesh, degree)
+    def __init__(
+        self, limb: Limb, degree: int | None, sigma: Floats, is_bulk: bool, cables: MuscleSettings
+    ) -> None:
+        """`sigma` is (tissues, 2). Unless it `is_bulk`, the active muscle's is the extracellular one.
+
+        Without a `degree`, the elements are graded for lead fields. `run` needs one, and computes on `space`.
+        """
+        self.limb, self.space = limb, LagrangeSpace(limb.mesh, degree or 3)
+        self.elements = self.space if degree else GradedSpace(limb.mesh, graded_degrees(limb))
         self.is_bulk, self._cables = is_bulk, cables
         # In a mixed cell the tissues lie side by side along the fibres, and in no order across them.
         self._sigma = np.column_stack([limb.shares @ sigma[:, 0], np.exp(limb.shares @ np.log(sigma[:, 1]))])
@@ -69,7 +77,7 @@ class LimbAnatomy(Anatomy):
 
     @property
     def points(self) -> Floats:
-        return self.space.points
+        return self.elements.points
 
     @cached_property
     def in_muscle(self) -> np.ndarray:
@@ -98,7 +106,7 @@ class LimbAnatomy(Anatomy):
         )
 
     def weights_at(self, points: Floats) -> sparse.csr_array:
-        weights, distances = self.space.weights(points)
+        weights, distances = self.elements.weights(points)
         is_outside = np.repeat(distances > _ON_SURFACE, np.diff(weights.indptr))
         weights.data[is_outside | (np.abs(weights.data) < 1e-12)] = 0
         weights.eliminate_zeros()
@@ -110,10 +118,10 @@ class LimbAnatomy(Anatomy):
         return sparse.csr_array(np.eye(1, len(distances), distances.argmin()))
 
     def skin_weights(self, points: Floats) -> sparse.csr_array:
-        return self.space.weights(points)[0]
+        return self.elements.weights(points)[0]
 
     def skin_mean(self, triangles: np.ndarray) -> Floats:
-        return self.space.surface_mean(triangles)
+        return self.elements.surface_mean(triangles)
 
     def electrodes(self, settings: ElectrodeSettings, displacement: Floats | None = None) -> Channels:
         """The electrodes that the mesh was refined for."""
@@ -123,13 +131,13 @@ class LimbAnatomy(Anatomy):
         return Channels(placed.names, weights, placed.centres)
 
     def gauge(self, numerics: NumericsSettings) -> Floats:
-        return self.space.volume_mean(self.limb.active_cells)
+        return self.elements.volume_mean(self.limb.active_cells)
 
     def conduction(self, filling: Floats | None, deformation: float = 1.0) -> Conduction:
         sigma = self._sigma.copy()
         if filling is not None and not self.is_bulk:
             sigma[:, 0] += self._intracellular(filling)
-        return Conduction(self.space, sigma, self.limb.directions)
+        return Conduction(self.elements, sigma, self.limb.directions)
 
     def extracellular(self, filling: Floats) -> Floats:
         """(cells, 2) what is left of the bulk conductivity besides the cables."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, Indices
 from participants.common.anatomy.fibres.bundle import FibreBundle
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.tetrahedral.mesher import Size
@@ -19,6 +19,7 @@ from participants.common.anatomy.tetrahedral.mixtures import largest_shares, tis
 from participants.common.anatomy.tetrahedral.model import Limb
 from participants.common.anatomy.tetrahedral.sources.source import Source, open_source
 from participants.common.anatomy.tetrahedral.tracing import covered_part, traced_limb
+from participants.common.anatomy.ties import TIE
 from participants.common.settings.sections.limb import LimbSettings
 from participants.common.settings.sections.output import ElectrodeSettings
 from participants.common.stages import stage
@@ -28,6 +29,10 @@ log = logging.getLogger(__name__)
 _NEAR, _GROWTH, _IN_MUSCLE, _LARGEST = 1.0, 0.5, 4, 14
 """Cells keep their size up to 1 cm from the electrodes, and then gain half of it for each cm. They stay below
 4 times that size in an active muscle, and 14 times elsewhere. These were tuned on the layered cylinder."""
+_CUBIC, _QUADRATIC = (7.0, 4.0), 5.0
+"""In cm from the electrodes: how far the elements are cubic in a muscle with units and in another, and how
+far they are quadratic in the rest. These were tuned on the thigh and the cylinder, against cubic ones
+everywhere."""
 _TINY = 2e-3
 """Of the limb's volume."""
 
@@ -52,6 +57,16 @@ def graded_size(cell_size: float, electrodes: Floats, fibres: Sequence[FibreBund
         return cell_size * np.minimum(grown, np.where(is_far, _LARGEST, _IN_MUSCLE))
 
     return size
+
+
+def graded_degrees(limb: Limb) -> Indices:
+    """(cells,) for lead fields. These are read in the muscles with motor units, and vary most near the
+    electrodes."""
+    distances = KDTree(limb.electrodes.centres).query(limb.mesh.centres)[0] + TIE
+    has_units = np.isin(limb.names, list(limb.muscles))[limb.tissues]
+    is_muscle = (np.array(limb.kinds) == "muscle")[limb.tissues]
+    is_cubic = distances < np.select([has_units, is_muscle], _CUBIC, 0)
+    return np.select([is_cubic, has_units | (distances < _QUADRATIC)], [3, 2], 1)
 
 
 @stage()

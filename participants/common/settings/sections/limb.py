@@ -198,7 +198,8 @@ class LimbSettings(Section):
     cell_size: Annotated[float, Field(ge=0.05, le=5)] = 0.5
     """The longest edge near the electrodes, in cm. Cells grow with the distance from there."""
     degree: Annotated[int, Field(ge=1, le=3)] | None = None
-    """Of the finite elements. By default 3 for lead fields, and 2 for `run`."""
+    """Of the finite elements. By default 2 for `run`. Lead fields then have 3 in the muscles near the
+    electrodes, and less elsewhere."""
 
     @property
     def source(self) -> Literal["shape", "surfaces", "image", "mesh"]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_AT_ONCE = 100_000
+_AT_ONCE, _COLUMNS = 100_000, 80
 _FARTHEST = 0.1
 """In cm. A point of a curved skin may lie this far outside the mesh's flat faces."""
 
@@ -67,7 +67,10 @@ class LeadField:
             part = slice(start, start + _AT_ONCE)
             weights, distances[part] = self.space.weights(points[part])
             used = np.flatnonzero(np.bincount(weights.indices))
-            values[part] = weights[:, used] @ self.values[used].astype(float)
+            weights = weights[:, used]
+            for first in range(0, len(self.electrodes), _COLUMNS):
+                columns = slice(first, first + _COLUMNS)
+                values[part, columns] = weights @ self.values[used, columns].astype(float)
         return values, distances
 
     def write(self, path: str | Path) -> None:

@@ -60,9 +60,8 @@ def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solv
     def solver(electrodes: sparse.csr_array) -> np.ndarray:
         loads = electrodes[:, levels.order].T.astype(np.float32).toarray("C")
         loads -= conductor.reference[levels.order, None].astype(np.float32)
-        values = np.empty_like(loads)
-        values[levels.order] = multigrid.solve(loads)
-        return values
+        loads[levels.order] = multigrid.solve(loads)
+        return loads
 
     return solver, space.volume_mean(np.ones(len(sigma), bool))
 
@@ -113,9 +112,8 @@ def _shared_out(
         try:
             if comm.rank < len(turn):
                 solved = solver(electrodes[turn[comm.rank]])
-                solved = (
-                    solved - np.einsum("n,ne->e", mean, solved, dtype=float).astype(solved.dtype)
-                ).astype(np.float32, "C", copy=False)
+                solved -= np.einsum("n,ne->e", mean, solved, dtype=float).astype(solved.dtype)
+                solved = solved.astype(np.float32, "C", copy=False)
         except SolverError as error:
             failure = error
         for failed in filter(None, comm.allgather(failure)):
@@ -124,5 +122,6 @@ def _shared_out(
             part = solved if rank == comm.rank else np.empty((len(mean), len(group)), np.float32)
             comm.Bcast(part, rank)
             values[:, group[0] : group[-1] + 1] = part
+        del solved, part  # before the next solve takes its memory
         log.info("Lead fields: %d of %d.", turn[-1][-1] + 1, count)
     return values

@@ -26,6 +26,8 @@ ON_TAG, _ON_FILE = 0.08, 0.2
 _BROAD, _FAR, _INNER = 0.35, 0.25, 0.2
 """Shares: of the muscle's length that an aponeurosis runs along, and that a point may be from its end; and of
 an aponeurosis that lies deep in the muscle."""
+_KEPT, _FINE = 0.7, 0.2
+"""A tissue that keeps less than this share of its volume in the limb is meshed with edges of so many cm."""
 _SIDES = "origin", "insertion"
 
 
@@ -151,6 +153,8 @@ class Attachments:
         if isinstance(tag, Path):
             sheet = read_surface(tag, self._settings.cm_per_unit).in_space(self._source.solids.space)
             faces = faces_on(surface, sheet, _ON_FILE)
+        elif sheet := self._too_thin_for_cells(str(tag)):
+            faces = faces_on(surface, sheet, _ON_FILE)
         elif str(tag) in names:
             beyond = self._limb.neighbours[self._cells][self.mesh.neighbours < 0]
             faces = (beyond >= 0) & (self._tissues[beyond] == names.index(str(tag)))
@@ -170,6 +174,18 @@ class Attachments:
                 f"Name another, or a point near the end: {{ near = [x, y, z] }}.",
             )
         return faces, surface.part(faces), self._is_wrapped(surface.part(faces))
+
+    def _too_thin_for_cells(self, tissue: str) -> SurfaceMesh | None:
+        """The surface of a tissue of which the limb's mesh has lost much, from a finer mesh of its own."""
+        if not (volume := self._source.solids.volumes.get(tissue)):
+            return None
+        number = self._source.names.index(tissue)
+        if self._limb.sizes[self._tissues == number].sum() > _KEPT * volume:
+            return None
+        mesh, tissues = self._source.mesh(
+            lambda points: np.full(len(points), _FINE), 4.0, [tissue], alone=True
+        )
+        return mesh.part(tissues == number).surface if number in tissues else None
 
     def _lies_inside(self, sheet: SurfaceMesh) -> bool:
         points = sheet.centres[

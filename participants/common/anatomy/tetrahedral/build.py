@@ -33,6 +33,9 @@ _CUBIC, _QUADRATIC = (7.0, 4.0), 5.0
 """In cm from the electrodes: how far the elements are cubic in a muscle with units and in another, and how
 far they are quadratic in the rest. These were tuned on the thigh and the cylinder, against cubic ones
 everywhere."""
+_SMALL = 0.15
+"""A passive cell whose radius is less than this share of its distance is small for the sake of a surface, and
+quadratic."""
 _TINY = 2e-3
 """Of the limb's volume."""
 
@@ -64,7 +67,9 @@ def graded_degrees(limb: Limb) -> Indices:
     electrodes."""
     distances = KDTree(limb.electrodes.centres).query(limb.mesh.centres)[0] + TIE
     has_units = np.isin(limb.names, list(limb.muscles))[limb.tissues]
-    is_muscle = (np.array(limb.kinds) == "muscle")[limb.tissues]
+    corners = limb.mesh.points[limb.mesh.cells]
+    is_large = np.linalg.norm(corners - limb.mesh.centres[:, None], axis=2).max(axis=1) > _SMALL * distances
+    is_muscle = (np.array(limb.kinds) == "muscle")[limb.tissues] & is_large
     is_cubic = distances < np.select([has_units, is_muscle], _CUBIC, 0)
     return np.select([is_cubic, has_units | (distances < _QUADRATIC)], [3, 2], 1)
 

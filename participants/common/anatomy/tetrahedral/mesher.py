@@ -34,7 +34,7 @@ _FACES = np.array(list(combinations(range(4), 3)))
 _DEVIATION, _BEND = 0.08, 0.15
 """An edge may miss a curved surface by the first times the wanted size's root, and the second times its
 length."""
-_SHORTEST, _DETAILED, _ROUGH = 0.15, (0.12, 0.35), (0.3, 0.8)
+_SHORTEST, _DETAILED, _ROUGH = 0.15, (0.12, 0.35), (0.55, 0.8)
 """In cm: no edge is halved for a surface's sake below the first length. Nor is it below a share of the wanted
 size, which counts up to a length; these two are given for each kind of solid."""
 _MOVES, _COINCIDES = 0.3, 0.012

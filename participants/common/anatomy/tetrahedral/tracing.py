@@ -124,7 +124,9 @@ class _EvenLimb:
             for tag in as_list(end)
         ]
         self._detailed = [*with_units, *settings.muscles, *(name for name in source.names if name in ends)]
-        mesh, tissues, _ = source.one_piece(self._even, 2 * self._size, self._detailed)
+        mesh, tissues, _ = source.one_piece(
+            self._even, 2 * self._size, [*with_units, *settings.muscles], self._detailed
+        )
         self._mesh, self._tissues = mesh, tissues
         self._kinds = np.array([settings.kind_of(name) or "" for name in source.names])[tissues]
         self._covered, self._is_built_in = covered_part(mesh, self._kinds), settings.source == "shape"

@@ -77,10 +77,10 @@ class Source:
         return cells, np.array([self.names.index(name) for name in names])[owners]
 
     def one_piece(
-        self, size: Size, lattice: float, needed: Collection[str]
+        self, size: Size, lattice: float, needed: Collection[str], detailed: Collection[str] = ()
     ) -> tuple[TetrahedralMesh, Indices, float]:
         """The largest piece of its mesh, the tissue of each cell, and the volume that is apart from it."""
-        mesh, tissues = self.mesh(size, lattice, needed)
+        mesh, tissues = self.mesh(size, lattice, [*needed, *detailed])
         kept = mesh.largest_piece(np.ones(len(tissues), bool)) if len(tissues) else np.zeros(0, bool)
         for name in needed:
             if self.names.index(name) not in tissues[kept]:

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import loadmat
 from scipy.spatial import KDTree
 
-from benchmarks.validation.cylinder_files import revolved, save_surface
+from benchmarks.validation.cylinder_files import revolved, save_image, save_surface
 from participants.common.errors import InputError
 from participants.common.settings.sections.motor_units import UnitSettings
 from participants.electrophysiology.motor_units.pool import build_pool
@@ -133,3 +133,16 @@ def test_a_real_tibialis_anterior(tmp_path):
     )
     lengths = paths_for(insertion=str(folder / "TA_apo.stl"), fibre_length=6.8, pennation=11).lengths
     np.testing.assert_allclose(np.quantile(lengths, [0.05, 0.95]), 6.8, rtol=0.15)
+
+
+@pytest.mark.thorough
+def test_an_aponeurosis_that_is_a_thin_label(tmp_path):
+    def label_at(points):
+        x, y, z = np.abs(np.moveaxis(points - [0, 0, -1.5], -1, 0))
+        return (np.hypot(x / 1.5, y / 1.2) < 1) * (1 + ((y < 0.11) & (x < 0.8) & (z < 4.5)))
+
+    image = save_image(tmp_path / "a.nii", label_at, [-2, -2, -6], [2, 2, 6], [0.1, 0.1, 0.3])
+    own = {"muscle": {"insertion": "aponeurosis", "pennation": 20}}
+    limb = limb_of(geometry=image, tissues={"muscle": 1, "aponeurosis": 2}, muscles=own, **BARE)
+    assert "bipennate" in limb.muscles["muscle"].course
+    assert np.median(limb.fibres["muscle"].lengths) == pytest.approx(1.05 / np.sin(ANGLE), rel=0.15)

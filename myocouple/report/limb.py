@@ -16,9 +16,9 @@ _STYLES = {
     "skin": ("#c99a6e", 0.6),
     "bones": ("#8a8778", 0.9),
     "tendons": ("#5f7f96", 0.9),
-    "other muscles": ("#e0a29a", 0.6),
+    "other muscles": ("#d98880a0", 0.4),
     "muscle": ("#6b2420", 0.7),
-    "fibres": ("#c4352a", 0.8),
+    "fibres": ("#c4352a", 0.5),
 }
 """The colour and the width of each layer's lines."""
 

@@ -45,14 +45,14 @@ def open_anatomy(
     if settings.limb is None and (layered := _layered_if_it_fits(settings, moves, check_size)):
         return layered
     from participants.common.anatomy.tetrahedral.anatomy import LimbAnatomy
-    from participants.common.anatomy.tetrahedral.build import build_limb
+    from participants.common.anatomy.tetrahedral.build import GRADED_UP_TO, build_limb
     from participants.common.anatomy.tetrahedral.tissues import conductivities
 
     given = settings.limb or _as_limb(settings)
     limb = build_limb(given, settings.electrodes, further)
     return LimbAnatomy(
         limb,
-        given.degree or degree,
+        given.degree or degree or (3 if given.cell_size > GRADED_UP_TO else None),
         conductivities(limb.names, given),
         given is settings.limb,
         settings.muscle,

@@ -20,7 +20,7 @@ _STEP, _FARTHEST = 0.1, 1.0
 """In cm: of a walk over the skin, and how far from it a given point may be."""
 _SKEW = 0.2
 """In cm: how far the median of the fibres may be from halfway between their extremes, and count as that."""
-_ANGLES, _ONE_SIDE = np.linspace(-np.pi, np.pi, 1441), np.radians(80)
+_ANGLES, _ONE_SIDE = np.linspace(-np.pi, np.pi, 1441), np.cos(np.radians(80))
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,17 +157,25 @@ class Skin:
         halfway = heights.min() + np.ptp(heights) / 2
         # A few long fibres must not draw the grid away from the middle of the others.
         skew = quantile(heights, 0.5, self.target.weights) - halfway
-        middle = halfway + skew - np.clip(skew, -_SKEW, _SKEW)
+        middle = halfway + skew - np.clip(skew, -_SKEW, _SKEW) * (not self.target.is_one_sided)
         level = np.interp(settings.centre[0], [0, 0.5, 1], [heights.min(), middle, heights.max()])
         near = np.abs(heights - level) <= np.quantile(np.abs(heights - level), 0.04) + TIE
         centre = np.average(self.target.points[near], axis=0, weights=self.target.weights[near])
         centre += (level - centre @ self.target.axis) * self.target.axis
-        outline = self._outline(self.covered, centre)
-        radii = np.linalg.norm(outline - centre, axis=1)
-        radii[self.target.is_one_sided & (np.abs(_ANGLES) > _ONE_SIDE)] = np.inf
-        # The skin that is nearest to the muscle's middle; the preferred side if that is nearly as near.
-        leeway = 1.02 if self.target.is_one_sided else 1.1
-        nearest = len(radii) // 2 if radii[len(radii) // 2] < leeway * radii.min() else int(least(radii))
+        if self.target.is_one_sided:
+            on_side = unit(self.covered.centres - centre) @ self.target.up > _ONE_SIDE
+            (point,), _ = SurfaceSearch(self.covered.part(on_side | ~on_side.any())).nearest(
+                (centre + 0.02 * self.target.up)[None]
+            )
+            outline = self._outline(
+                self.covered, centre + ((point - centre) @ self.target.axis) * self.target.axis
+            )
+            nearest = int(least(np.linalg.norm(outline - point, axis=1)))
+        else:
+            outline = self._outline(self.covered, centre)
+            radii = np.linalg.norm(outline - centre, axis=1)
+            # The skin that is nearest to the muscle's middle; the preferred side if that is nearly as near.
+            nearest = len(radii) // 2 if radii[len(radii) // 2] < 1.1 * radii.min() else int(least(radii))
         return self._around(outline, nearest, np.array([settings.centre[1] - 0.5]))[0]
 
     def _outline(self, surface: SurfaceMesh, centre: Floats) -> Floats:

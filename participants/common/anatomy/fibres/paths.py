@@ -24,8 +24,8 @@ FEW_PATHS = 300
 """Enough for a muscle's measures."""
 _SMOOTHING, _TENDON = 0.4, 0.2
 """In cm; and a share of the largest cross-section."""
-_ODD, _SECOND_BELLY = 1.3, 0.6
-"""Of the median belly's length, and of the volume of a path's largest belly."""
+_ODD, _STUB, _SECOND_BELLY = 1.3, 0.1, 0.6
+"""Two shares of the median belly's length, and one of the volume of a path's largest belly."""
 _SAMPLES_PER_PATH = 60
 
 
@@ -83,8 +83,10 @@ def trace_paths(
     samples = scattered(muscle, _SAMPLES_PER_PATH * count).points
     owners, in_belly = _shares_in_belly(paths, bellies, samples)
     volumes = np.bincount(owners, in_belly, len(paths)) * muscle.sizes.sum() / len(samples)
-    kept, labels = volumes > 0, seeds.labels[traced.is_whole]
-    bundle = FibreBundle.of(parts_of(paths, bellies)[kept], volumes[kept], labels[kept])
+    lines, labels = parts_of(paths, bellies), seeds.labels[traced.is_whole]
+    lengths = np.linalg.norm(np.diff(lines, axis=1), axis=2).sum(axis=1)
+    kept = (volumes > 0) & (lengths > _STUB * np.median(lengths))  # a stub would get a huge cross-section
+    bundle = FibreBundle.of(lines[kept], volumes[kept], labels[kept])
     return bundle, float(traced.is_whole.mean())
 
 
@@ -110,9 +112,11 @@ def _with_bellies(traced: Traced, tendons: list[float] | None) -> tuple[Floats, 
         return paths, np.tile([tendons[0], 1 - tendons[1]], (len(paths), 1))
     widest = np.quantile(widths, 0.9, axis=1)
     bellies = _widest_runs(widths, widest)
-    # A path in the fast core of the belly is hardly narrower in the tendon. It goes by the others' width.
-    is_odd = np.ptp(bellies, axis=1) > _ODD * np.median(np.ptp(bellies, axis=1))
-    widest = np.where(is_odd, np.clip(np.median(widest), widest, 0.5 * widest / _TENDON), widest)
+    # A path in the belly's fast core is hardly narrower in the tendon, and one through a still pocket is far
+    # narrower everywhere else. Both go by the width of the others.
+    shares = np.ptp(bellies, axis=1) / np.median(np.ptp(bellies, axis=1))
+    is_odd = (shares > _ODD) | (shares < 1 / _ODD**2)
+    widest = np.where(is_odd, np.minimum(np.median(widest), 0.5 * widest / _TENDON), widest)
     return paths, _widest_runs(widths, widest)
 
 

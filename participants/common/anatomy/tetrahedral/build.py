@@ -29,10 +29,12 @@ log = logging.getLogger(__name__)
 _NEAR, _GROWTH, _IN_MUSCLE, _LARGEST = 1.0, 0.5, 4, 14
 """Cells keep their size up to 1 cm from the electrodes, and then gain half of it for each cm. They stay below
 4 times that size in an active muscle, and 14 times elsewhere. These were tuned on the layered cylinder."""
-_CUBIC, _QUADRATIC = (7.0, 4.0), 5.0
-"""In cm from the electrodes: how far the elements are cubic in a muscle with units and in another, and how
-far they are quadratic in the rest. These were tuned on the thigh and the cylinder, against cubic ones
+_CUBIC, _QUADRATIC = (7.0, 4.0, 0.8), 5.0
+"""In cm from the electrodes: how far the elements are cubic in a muscle with units, in another, and in the
+rest; and how far they are quadratic. These were tuned on the thigh and the cylinder, against cubic ones
 everywhere."""
+GRADED_UP_TO = 0.5
+"""The `cell_size` above which lead fields need cubic elements everywhere."""
 _SMALL = 0.15
 """A passive cell whose radius is less than this share of its distance is small for the sake of a surface, and
 quadratic."""
@@ -70,7 +72,7 @@ def graded_degrees(limb: Limb) -> Indices:
     corners = limb.mesh.points[limb.mesh.cells]
     is_large = np.linalg.norm(corners - limb.mesh.centres[:, None], axis=2).max(axis=1) > _SMALL * distances
     is_muscle = (np.array(limb.kinds) == "muscle")[limb.tissues] & is_large
-    is_cubic = distances < np.select([has_units, is_muscle], _CUBIC, 0)
+    is_cubic = distances < np.select([has_units, is_muscle], _CUBIC[:2], _CUBIC[2])
     return np.select([is_cubic, has_units | (distances < _QUADRATIC)], [3, 2], 1)
 
 

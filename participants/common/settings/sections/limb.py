@@ -198,8 +198,8 @@ class LimbSettings(Section):
     cell_size: Annotated[float, Field(ge=0.05, le=5)] = 0.5
     """The longest edge near the electrodes, in cm. Cells grow with the distance from there."""
     degree: Annotated[int, Field(ge=1, le=3)] | None = None
-    """Of the finite elements. By default 2 for `run`. Lead fields then have 3 in the muscles near the
-    electrodes, and less elsewhere."""
+    """Of the finite elements. By default 2 for `run` and 3 for lead fields. At a `cell_size` up to 0.5, those
+    then have less where it hardly matters."""
 
     @property
     def source(self) -> Literal["shape", "surfaces", "image", "mesh"]:

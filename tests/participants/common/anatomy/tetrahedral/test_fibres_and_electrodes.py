@@ -1,12 +1,18 @@
 """Fibre paths and electrodes in a limb, and its finite elements."""
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 
 from benchmarks.validation.cylinder_files import revolved, save_surface
+from participants.common.anatomy.fibres.field import unit
+from participants.common.anatomy.graded import GradedSpace
 from participants.common.anatomy.lagrange import LagrangeSpace
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
 from participants.common.errors import InputError
+from participants.common.numerics.distributed_space import DistributedSpace
+from participants.fat_layer.lead_fields import assembly
 from tests.limbs import limb_of
 from tests.participants.common.anatomy.meshes import END, START, block, rod, save
 from tests.support import INPUTS
@@ -121,3 +127,25 @@ def test_the_elements_hold_polynomials_of_their_degree(degree):
     values = space.points[:, 0] ** degree
     assert space.volume_mean(np.ones(48, bool)) @ values == pytest.approx(1 / (degree + 1))
     assert space.surface_mean(np.ones(48, bool)) @ values == pytest.approx((1 + 4 / (degree + 1)) / 6)
+
+
+def test_graded_elements_are_continuous_and_conduct_as_dolfinx_has_it():
+    grid, stream = block(*[np.array([0, 0.3, 0.6, 1])] * 3), np.random.default_rng(0)
+    mesh = TetrahedralMesh(grid.points, grid.cells[0].data)
+    space, cubic = (
+        GradedSpace(mesh, 1 + (3 * mesh.centres[:, 0] + stream.random(162)).astype(int) % 3),
+        LagrangeSpace(mesh, 3),
+    )
+    values = stream.random(space.size)
+    cells = np.repeat(np.arange(162), 20)
+    from_each_cell = space.weights_in(cells, np.tile(cubic.counts / 3, (162, 1))) @ values
+    as_cubic = space.weights_in(*cubic.places) @ values
+    np.testing.assert_allclose(from_each_cell, as_cubic[cubic.nodes].ravel(), atol=1e-12)
+    everywhere, outside = np.ones(162, bool), np.ones(108, bool)
+    assert space.volume_mean(everywhere) @ values == pytest.approx(cubic.volume_mean(everywhere) @ as_cubic)
+    assert space.surface_mean(outside) @ values == pytest.approx(cubic.surface_mean(outside) @ as_cubic)
+    sigma, directions = stream.uniform(0.2, 4, (162, 2)), unit(stream.normal(size=(162, 3)))
+    domain = DistributedSpace(cubic, everywhere, MPI.COMM_SELF)
+    energy = as_cubic[domain.nodes] @ domain.conduction_rows(sigma, directions) @ as_cubic[domain.nodes]
+    matrix = assembly.conduction_matrix(space, assembly.edge_conductances(mesh, sigma, directions))
+    assert values @ matrix @ values == pytest.approx(energy, rel=1e-10)

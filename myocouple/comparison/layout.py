@@ -49,8 +49,7 @@ def stated_grid(path: Path, channels: list[Channel]) -> Grid | None:
     if grid is None and (grid := _lattice(points)) and min(grid.shape) > 1:
         log.warning(
             "%s: that the fibres run along the grid's columns of %d electrodes is a guess. If they run "
-            "across "
-            "them, add --transpose.",
+            "across them, add --transpose.",
             *(path, grid.shape[0]),
         )
     return grid and replace(grid, spacings=_spacings(grid, points * channels[0].cm_per_unit))

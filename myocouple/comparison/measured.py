@@ -69,8 +69,7 @@ def read_measured(path: Path, hints: Hints) -> Signals:
     if not montage and grid.shape[0] == 1:
         log.warning(
             "%s does not say its montage. That it is monopolar is a guess; most EMG from single sensors "
-            "needs "
-            "--montage bipolar.",
+            "needs --montage bipolar.",
             path,
         )
     force = force_among(selection)

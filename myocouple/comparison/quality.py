@@ -36,8 +36,7 @@ def quality_warnings(recording: Signals, features: Features) -> list[str]:
         if (has_mains := shares > _NOTABLE).any():
             found.append(
                 f"{listed(has_mains)} have mains at {mains} Hz, with up to {shares[has_mains].max():.0%} of "
-                "their "
-                f"power. --notch {mains} takes it out of both sides."
+                f"their power. --notch {mains} takes it out of both sides."
             )
     return found
 

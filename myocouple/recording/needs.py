@@ -40,6 +40,6 @@ def describe_needs(anatomy: "Anatomy", muscles: list["MotorUnits"], settings: Se
     memory = _PROCESS + max(memory, 4 * electrodes * (len(anatomy.points) + max(points)))
     duration = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
     return (
-        f"A first recording needs about {as_size(memory)} of memory "
-        f"and, as a rough guess, {duration} on one core."
+        f"A first recording needs about {as_size(memory)} of memory and, as a rough guess, {duration} on "
+        "one core."
     )

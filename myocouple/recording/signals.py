@@ -95,6 +95,5 @@ class Signals:
     def __repr__(self) -> str:
         return (
             f"<Recording of {len(self.emg) / self.rate:g} s at {self.rate:g} Hz: {len(self.channels)} "
-            "channels, "
-            f"{len(self.firings)} units, {sum(map(len, self.firings))} firings>"
+            f"channels, {len(self.firings)} units, {sum(map(len, self.firings))} firings>"
         )

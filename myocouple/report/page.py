@@ -87,8 +87,8 @@ def _overview(run: RunResults) -> str:
         if facts := summary.get("recording"):
             lead = (
                 f"{summary['end'] / 1000:g} s of {facts['channels']} channels at {facts['rate']:g} Hz, from "
-                f"{facts['units']} units "
-                f"with {facts['fibres']:,} fibres and {facts['firings']:,} firings. It took {seconds:.1f} s."
+                f"{facts['units']} units with {facts['fibres']:,} fibres and {facts['firings']:,} firings. "
+                f"It took {seconds:.1f} s."
             )
         parts = [paragraph(lead, "lead")]
     else:

@@ -50,8 +50,7 @@ def check_inputs(case: Case) -> CheckedInputs:
     nodes, states = len(anatomy.points), len(model.state_names)
     sizes = (
         f"A run has {len(anatomy.muscle.lines)} lines of fibres, {nodes:,} nodes, {len(pool)} units, "
-        f"{states} "
-        f"membrane states, {firings} firings in {case.end:g} ms, {len(channels.names)} channels."
+        f"{states} membrane states, {firings} firings in {case.end:g} ms, {len(channels.names)} channels."
     )
     needs = resources.check(anatomy.cost_of_node * nodes, pool.factors.nnz, states, len(channels.names))
     return CheckedInputs(anatomy, pool, f"{sizes}\n{needs}", warnings)

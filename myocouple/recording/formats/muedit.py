@@ -74,8 +74,7 @@ def _grid_name(recording: Signals) -> str:
         return code
     log.warning(
         "MUedit knows no %d x %d grid with electrodes %s. It takes the channel order of %s, and will store "
-        "that "
-        "grid's spacing as signal.IED.",
+        "that grid's spacing as signal.IED.",
         *(rows, columns, apart, code),
     )
     return f"{apart}, in the order of {code}"

@@ -126,8 +126,7 @@ def waves_of(pool: Pool, settings: Settings) -> list[Wave]:
         if abs(coarse / fine - 1) > 0.05:
             log.warning(
                 "With time.step = %g ms a fibre conducts at %.2f m/s, and with %g ms at %.2f. That key is "
-                "the "
-                "step of the membranes; recording.rate sets the samples.",
+                "the step of the membranes; recording.rate sets the samples.",
                 *(step, 10 * coarse, usual, 10 * fine),
             )
     return [waves[index] for index in of_unit.ravel()]

@@ -37,7 +37,6 @@ type Solver = Callable[[sparse.csr_array], np.ndarray]
 
 def solve(conductor: VolumeConductor, comm: MPI.Intracomm) -> np.ndarray:
     """(nodes, electrodes). Collective."""
-    guard_form_cache()
     solver, mean = (_by_multigrid if conductor.conduction.lines is None else _on_lines)(conductor, comm)
     return _shared_out(solver, conductor.electrodes.weights, mean, comm)
 
@@ -68,6 +67,7 @@ def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solv
 
 def _on_lines(conductor: VolumeConductor, _: MPI.Intracomm) -> tuple[Solver, Floats]:
     """A solver with the matrix of `run`, and the (nodes,) weights of the mean over the volume."""
+    guard_form_cache()
     lines, cables = conductor.conduction.lines, conductor.conduction.cables
     assert lines is not None and cables is not None  # noqa: PT018
     domain = DistributedMesh(lines, MPI.COMM_SELF)

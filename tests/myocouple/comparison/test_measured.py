@@ -182,8 +182,7 @@ def otb_plus(folder):
         'ad_bits="16"><Channels>'
         f'<Adapter ID="AD1x16" Gain="150" ChannelStartIndex="0">{electrodes}</Adapter>'
         '<Adapter ID="AdapterControl" Gain="1" ChannelStartIndex="4"><Channel ID="Ramp" Index="0" '
-        "/></Adapter>"
-        "</Channels></Device>"
+        "/></Adapter></Channels></Device>"
     )
     with tarfile.open(folder / "a.otb+", "w") as archive:
         for name in ("a.xml", "a.sig"):

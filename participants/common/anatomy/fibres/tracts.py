@@ -1,7 +1,7 @@
 """Fibres from the tracts of diffusion imaging.
 
 Tracts are noisy, stop short of the fibres' ends, and leave gaps. Each is cut to the muscle, fitted by a cubic
-and extended in a straight line, as in Bolsterlee et al. (2017). Paths through the gaps follow the tracts
+and extended in a straight line. Paths through the gaps follow the tracts
 around them, and are as long as the nearest one.
 """
 

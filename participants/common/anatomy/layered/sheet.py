@@ -104,8 +104,8 @@ def _spread(settings: ElectrodeSettings, direction: int, arcs: list[Floats]) -> 
         raise SettingError(
             "electrodes.shift" if shift and (count - 1) * spacing <= room else "electrodes.spacing",
             f"{count} electrodes {('along', 'across')[direction]} the muscle span "
-            f"{(count - 1) * spacing:.3g} cm, "
-            f"but the skin leaves {max(left, 0):.3g} cm about the grid's centre.\n"
+            f"{(count - 1) * spacing:.3g} cm, but the skin leaves {max(left, 0):.3g} cm about the grid's "
+            "centre.\n"
             "Use fewer electrodes or a smaller spacing, or move the grid.",
         )
     offsets = shift + spacing * (np.arange(count) - (count - 1) / 2)

@@ -5,6 +5,7 @@ The mesh of the potential is refined around the electrodes. The fibres come from
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +14,18 @@ from scipy.spatial import KDTree
 
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.fibres.bundle import FibreBundle
+from participants.common.anatomy.fibres.laplace import laplace_flux
 from participants.common.anatomy.search import SurfaceSearch
+from participants.common.anatomy.simplex_meshes import TetrahedralMesh
+from participants.common.anatomy.tetrahedral.attachments import Attachments
 from participants.common.anatomy.tetrahedral.mesher import Size
 from participants.common.anatomy.tetrahedral.mixtures import largest_shares, tissue_shares
 from participants.common.anatomy.tetrahedral.model import Limb
+from participants.common.anatomy.tetrahedral.muscle_fibres import flow_directions
 from participants.common.anatomy.tetrahedral.sources.source import Source, open_source
-from participants.common.anatomy.tetrahedral.tracing import covered_part, traced_limb
+from participants.common.anatomy.tetrahedral.tracing import TracedLimb, covered_part, traced_limb
 from participants.common.anatomy.ties import TIE
+from participants.common.errors import SettingError
 from participants.common.settings.sections.limb import LimbSettings
 from participants.common.settings.sections.output import ElectrodeSettings
 from participants.common.stages import stage
@@ -29,10 +35,9 @@ log = logging.getLogger(__name__)
 _NEAR, _GROWTH, _IN_MUSCLE, _LARGEST = 1.0, 0.5, 4, 14
 """Cells keep their size up to 1 cm from the electrodes, and then gain half of it for each cm. They stay below
 4 times that size in an active muscle, and 14 times elsewhere. These were tuned on the layered cylinder."""
-_CUBIC, _QUADRATIC = (7.0, 4.0, 0.8), 5.0
-"""In cm from the electrodes: how far the elements are cubic in a muscle with units, in another, and in the
-rest; and how far they are quadratic. These were tuned on the thigh and the cylinder, against cubic ones
-everywhere."""
+_CUBIC, _QUADRATIC = (4.0, 1.2), 6.0
+"""In cm from the electrodes: how far the elements are cubic in a passive muscle and in the rest, and how far
+they are quadratic. These were tuned on the thigh and the cylinder, against cubic ones everywhere."""
 GRADED_UP_TO = 0.5
 """The `cell_size` above which lead fields need cubic elements everywhere."""
 _SMALL = 0.15
@@ -72,8 +77,8 @@ def graded_degrees(limb: Limb) -> Indices:
     corners = limb.mesh.points[limb.mesh.cells]
     is_large = np.linalg.norm(corners - limb.mesh.centres[:, None], axis=2).max(axis=1) > _SMALL * distances
     is_muscle = (np.array(limb.kinds) == "muscle")[limb.tissues] & is_large
-    is_cubic = distances < np.select([has_units, is_muscle], _CUBIC[:2], _CUBIC[2])
-    return np.select([is_cubic, has_units | (distances < _QUADRATIC)], [3, 2], 1)
+    is_cubic = has_units | (distances < np.where(is_muscle, *_CUBIC))
+    return np.select([is_cubic, distances < _QUADRATIC], [3, 2], 1)
 
 
 @stage()
@@ -90,21 +95,10 @@ def _meshed_limb(
     layers = [name for name in source.names if settings.kind_of(name) in ("fat", "skin")]
     pure = [*traced.muscles, *(name for name in layers if settings.kind_of(name) == "skin")]
     shares = tissue_shares(mesh, tissues, source, pure, layers)
+    directions = _directions(mesh, shares, source, settings, traced)
     present = np.flatnonzero(mesh.sizes @ shares)
     shares, names = shares[:, present], [source.names[index] for index in present]
-    kinds, notes, tissues = (
-        [settings.kind_of(name) or "" for name in names],
-        list(traced.notes),
-        largest_shares(shares),
-    )
-    of_muscles = shares @ sparse.diags_array(np.array(kinds) == "muscle", dtype=float)
-    muscles, directions = (
-        np.where(of_muscles.sum(axis=1) > 0, largest_shares(of_muscles), -1),
-        np.zeros((len(tissues), 3)),
-    )
-    for number in np.unique(muscles[muscles >= 0]):
-        field = traced.directions.get(names[number])
-        directions[muscles == number] = field(mesh.centres[muscles == number]) if field else source.axis
+    tissues, kinds = largest_shares(shares), [settings.kind_of(name) or "" for name in names]
     volumes = dict(zip(names, (mesh.sizes @ shares).tolist(), strict=True))
     architecture = {
         name: own if name in traced.muscles else replace(own, volume=volumes.get(name, own.volume))
@@ -130,7 +124,7 @@ def _meshed_limb(
         skin,
         skin.electrodes(electrodes),
         site,
-        notes,
+        list(traced.notes),
     )
     _compare_with_source(limb, source)
     _check_cover(limb)
@@ -146,6 +140,29 @@ def _meshed_limb(
     return limb
 
 
+def _directions(
+    mesh: TetrahedralMesh,
+    shares: sparse.csr_array,
+    source: Source,
+    settings: LimbSettings,
+    traced: TracedLimb,
+) -> Floats:
+    """(cells, 3) those of the muscle that has most of each cell, or zero."""
+    of_muscles = shares @ sparse.diags_array(
+        [float(settings.kind_of(name) == "muscle") for name in source.names]
+    )
+    muscles = np.where(of_muscles.sum(axis=1) > 0, largest_shares(of_muscles), -1)
+    directions = np.zeros((len(muscles), 3))
+    for number in np.unique(muscles[muscles >= 0]):
+        field = traced.directions.get(name := source.names[number])
+        if name in traced.flowing:  # the even mesh's facets would tilt the fibres just under the fat
+            with suppress(SettingError):
+                ends = Attachments(name, mesh, largest_shares(shares), source, settings)
+                field = flow_directions(ends, laplace_flux(ends.mesh, ends.ends))
+        directions[muscles == number] = field(mesh.centres[muscles == number]) if field else source.axis
+    return directions
+
+
 def _compare_with_source(limb: Limb, source: Source) -> None:
     volumes = limb.volumes
     for name in [name for name in source.names if name not in volumes]:
@@ -154,8 +171,7 @@ def _compare_with_source(limb: Limb, source: Source) -> None:
         else:
             log.warning(
                 "%s is not in the mesh: it is apart from the other tissues, covered by one, or too thin. "
-                "Check that all "
-                "of limb.geometry is in one coordinate system, or lower limb.cell_size.",
+                "Check that all of limb.geometry is in one coordinate system, or lower limb.cell_size.",
                 name,
             )
     changed = [

@@ -88,10 +88,9 @@ class Limb:
         for name, paths in self.fibres.items():
             low, middle, high = np.quantile(paths.lengths, [0.05, 0.5, 0.95])
             lines.append(
-                f"{name}: {self.muscles[name].course}. They are "
-                f"{middle:.3g} cm "
-                f"long between their tendons ({low:.3g} to {high:.3g} for nine in ten), and their "
-                f"cross-section is {paths.areas.sum():.3g} cm2."
+                f"{name}: {self.muscles[name].course}. They are {middle:.3g} cm long between their tendons "
+                f"({low:.3g} to {high:.3g} for nine in ten), and their cross-section is "
+                f"{paths.areas.sum():.3g} cm2."
             )
         lines.append(f"The distance of each electrode from {self.active}, in cm:")
         entries = [

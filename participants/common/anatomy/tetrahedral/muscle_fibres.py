@@ -43,6 +43,8 @@ class Fibres:
     pennation: float = 0.0
     is_staggered: bool = False
     """Whether many of them lie one after the other along the muscle."""
+    follows_flow: bool = False
+    """Whether the directions are those of the Laplace field between its ends."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -93,15 +95,16 @@ class MuscleFibres:
         bundle, reached = self._traced(
             self._mesh, paths.along_flux(self._mesh, ends.ends, flux), count, self._tendons
         )
-        found = Fibres(bundle, reached, self._directions_of(flux), self._reaching(reached))
+        found = Fibres(
+            bundle, reached, flow_directions(ends, flux), self._reaching(reached), follows_flow=True
+        )
         if not self._is_built_in and not ends.aponeuroses:
             found.notes.append(ends.describe(ends.ends))
         if len(ends.aponeuroses) == 2:
             found.warnings.append(
                 f"The ends of {self._name} are broad, as aponeuroses are, and its fibres run straight from "
-                "one to the "
-                f"other. If it is pennate, give a field in muscle.fibres or {self._key}.fibres, or set "
-                f"{self._key}.pennation."
+                f"one to the other. If it is pennate, give a field in muscle.fibres or {self._key}.fibres, "
+                f"or set {self._key}.pennation."
             )
         found.warnings.extend([*self._doubts_of_ends(), *self._few_reach(reached)])
         return (
@@ -175,8 +178,7 @@ class MuscleFibres:
         if not (given.pennation or given.fibre_length):
             found.warnings.append(
                 f"The fibres of {self._name} are guessed to meet its aponeurosis at "
-                f"{architecture.USUAL_PENNATION:g} "
-                f"degrees. Give {self._key}.pennation, or its fibre_length."
+                f"{architecture.USUAL_PENNATION:g} degrees. Give {self._key}.pennation, or its fibre_length."
             )
         if given.pennation and pennation < 0.7 * given.pennation:
             found.notes.append(
@@ -200,8 +202,7 @@ class MuscleFibres:
             raise SettingError(
                 key,
                 f"{len(tracts.lines)} of the {len(raw):,} tracts in {file.name} lie in {self._name}. They "
-                f"are around {middle} cm, "
-                f"and it is around {format_point(self._ends.centre.round(1))}.\n"
+                f"are around {middle} cm, and it is around {format_point(self._ends.centre.round(1))}.\n"
                 "Give tracts in the anatomy's coordinates, and check limb.length_unit.",
             )
         directions, sheet = tracts.directions, self._ends.sheet
@@ -270,15 +271,17 @@ class MuscleFibres:
     @cached_property
     def _line_of_action(self) -> FibreDirections:
         """The flow from one tip to the other, with its sign."""
-        return self._directions_of(self._flux)
+        return flow_directions(self._ends, self._flux)
 
-    def _directions_of(self, flux: Floats) -> FibreDirections:
-        mesh = self._mesh
-        around = sparse.csr_array(
-            (np.repeat(mesh.sizes, 4), (mesh.cells.ravel(), np.repeat(np.arange(len(mesh.cells)), 4)))
-        )
-        flow = unit(unit(around @ unit(flux))[mesh.cells].mean(axis=1))
-        return FibreDirections(mesh.centres, np.where(flow.any(axis=1, keepdims=True), flow, self._ends.axis))
+
+def flow_directions(muscle: Attachments, flux: Floats) -> FibreDirections:
+    """At the cells' centres, without the kinks between cells."""
+    mesh = muscle.mesh
+    around = sparse.csr_array(
+        (np.repeat(mesh.sizes, 4), (mesh.cells.ravel(), np.repeat(np.arange(len(mesh.cells)), 4)))
+    )
+    flow = unit(unit(around @ unit(flux))[mesh.cells].mean(axis=1))
+    return FibreDirections(mesh.centres, np.where(flow.any(axis=1, keepdims=True), flow, muscle.axis))
 
 
 def _directions_along(bundle: FibreBundle) -> FibreDirections:

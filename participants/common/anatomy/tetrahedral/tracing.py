@@ -43,6 +43,8 @@ class TracedLimb:
     architecture: dict[str, Architecture]
     other_fibres: Floats
     directions: dict[str, FibreDirections]
+    flowing: list[str]
+    """The muscles with units whose fibres follow the Laplace field."""
     skin: Skin
     notes: list[str]
     doubt: str
@@ -98,6 +100,7 @@ def traced_limb(settings: LimbSettings, further: list[str]) -> TracedLimb:
         measures,
         np.concatenate([np.empty((0, 17, 3)), *drawn]),
         directions,
+        [name for name in muscles if fibres[name].follows_flow],
         skin,
         notes,
         doubts[with_units[0]],

@@ -137,8 +137,7 @@ def _filling(survey: _Survey, body: np.ndarray, name: str) -> list[tuple[str, So
         return []
     log.warning(
         "About %.3g cm3 of gaps inside the limb belong to no tissue. They are taken as %s; if they are "
-        "something "
-        "else, give them a tissue.",
+        "something else, give them a tissue.",
         *(survey.volume((values < 0) & (survey.owners < 0)), name),
     )
     return [(name, [voxels.level_set(values)])]
@@ -164,7 +163,6 @@ def _warn_of_overlaps(survey: _Survey, names: list[str], settings: LimbSettings)
         ):
             log.warning(
                 "%s and %s overlap, and %s loses %.0f%% of its volume. Check that the files of "
-                "limb.geometry are in "
-                "one coordinate system; LPS and RAS differ in the signs of x and y.",
+                "limb.geometry are in one coordinate system; LPS and RAS differ in the signs of x and y.",
                 *(names[first], names[second], names[first], 100 * shared / sizes[first]),
             )

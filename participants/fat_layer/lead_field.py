@@ -82,9 +82,8 @@ class LeadField:
 
 
 def lead_field_needs(nodes: int, electrodes: int) -> tuple[float, float]:
-    """The seconds on one core, and the bytes at the peak. The rates were tuned to limbs with cubic
-    elements."""
-    return nodes * (25e-6 + 0.9e-6 * max(electrodes, 16)), nodes * (1800 + 8 * electrodes)
+    """The seconds on one core, and the bytes at the peak. The rates were tuned to limbs."""
+    return nodes * (25e-6 + 0.4e-6 * max(electrodes, 16)), nodes * (2200 + 4 * electrodes)
 
 
 @stage()

@@ -91,7 +91,8 @@ def test_processes_may_build_the_same_model_at_once(cache, tmp_path):
     ]
     (output,) = {process.communicate(timeout=120)[0] for process in processes}
     assert output.startswith("True 3")
-    assert sorted(path.suffix for path in cache.iterdir()) == [".checksum", ".json", ".so"]
+    kept = [path.suffix for path in cache.rglob("*") if path.is_file() and path.stat().st_size]
+    assert sorted(kept) == [".checksum", ".npz", ".so"]
 
 
 @pytest.mark.parametrize(

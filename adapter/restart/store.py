@@ -90,12 +90,15 @@ class RestartStore:
         """Whether the solver has called `save_if_due`."""
         return self._passed > self.start
 
-    def keep(self, name: str, array: np.ndarray, points: Floats | None = None) -> None:
-        """Save and restore an array in place. With a point (n, d) for each row, the ranks may change."""
+    def keep(
+        self, name: str, array: np.ndarray, points: Floats | None = None, *, optional: bool = False
+    ) -> None:
+        """Save and restore an array in place. With a point (n, d) for each row, the ranks may change. One
+        that is `optional` stays as it is where the save lacks it."""
         if name in self._arrays:
             raise CouplingError(f'{self._name} keeps "{name}" twice.\nGive each array its own name.')
         self._arrays[name] = array, points
-        if self.start:
+        if self.start and not (optional and name not in self._part(0)["arrays"]):
             values = self._saved_values(name, points)
             if values.shape != array.shape:
                 raise self._refusal(f'"{name}" has the shape {array.shape}, and had {values.shape}')

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
 from petsc4py import PETSc
 
+from adapter.arrays import Floats
 from adapter.dolfinx import Adapter
 from participants.common.numerics.point_transfer import PointTransfer
 from participants.common.run.session import Session
+from participants.common.run.stepping import steps_in_stride
 from participants.common.settings.case import ACTIVATION, CURRENT, MUSCLE, POTENTIAL
 from participants.electrophysiology.multidomain.model import Multidomain
 
@@ -25,10 +28,13 @@ class MuscleCoupling:
         case = session.case
         assert case.coupling is not None
         schemes = case.coupling.schemes_of(MUSCLE)
-        longest = session.settings.time.step * (1 + 1e-9)
+        has_strides = muscle.likeness or muscle.tissue.has_smooth_potential
+        self.stride = session.settings.time.step * (steps_in_stride(case) if has_strides else 1)
+        """The longest time between two exchanges of data, in ms."""
+        longest = self.stride * (1 + 1e-9)
         self.is_implicit = any(scheme.is_implicit for scheme in schemes)
         self.subcycles = any(s.is_implicit and (s.window_size or math.inf) > longest for s in schemes)
-        """Whether a window that may be repeated has several steps."""
+        """Whether a window that may be repeated has several strides."""
         self._vector = domain.vector()
         self._current = domain.vector()
         self.largest_net_current = 0.0
@@ -41,7 +47,7 @@ class MuscleCoupling:
         for use in case.coupling.participants[MUSCLE].meshes.values():
             if use.api_access and use.provider != MUSCLE:
                 coupling.context.participant.set_mesh_access_region(use.name, _EVERYWHERE)
-        self._end = case.end
+        self._end, self._fat_window = case.end, case.single_pass.window_size if case.single_pass else None
         self._activation_windows = [
             None if exchange.substeps else scheme.window_size
             for scheme in schemes
@@ -49,17 +55,25 @@ class MuscleCoupling:
             if exchange.field.data == ACTIVATION
         ]
 
-    def read_current(self) -> PETSc.Vec | None:
+    def entering_current(self) -> Floats | None:
+        """For the stride under way."""
+        return self._muscle.defect if self._muscle.likeness else self._read_current()
+
+    def accept(self, t: float) -> None:
+        """Call it after each complete window."""
+        is_answered = self._muscle.likeness and self._is_sent(t, self._fat_window)
+        if is_answered and (current := self._read_current()) is not None:
+            self._muscle.find_defect(current)
+        # The sum of the currents that were read last, over the sum of their magnitudes.
+        if (total := self._current.norm(PETSc.NormType.NORM_1)) > _NO_CURRENT:
+            self.largest_net_current = max(self.largest_net_current, abs(self._current.sum()) / total)
+
+    def _read_current(self) -> Floats | None:
         if CURRENT not in self._meshes:
             return None
         self._meshes[CURRENT].read(CURRENT, self._points[CURRENT].values)
         self._points[CURRENT].put(self._current)
-        return self._current
-
-    def check_current(self) -> None:
-        """Note the sum of the currents that were read last, over the sum of their magnitudes. Collective."""
-        if (total := self._current.norm(PETSc.NormType.NORM_1)) > _NO_CURRENT:
-            self.largest_net_current = max(self.largest_net_current, abs(self._current.sum()) / total)
+        return np.asarray(self._current.array_r)
 
     def write(self, t: float) -> None:
         muscle = self._muscle

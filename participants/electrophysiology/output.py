@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class OutputWriter:
-    """Samples after each step, and writes once the steps are final. All methods are collective."""
+    """Samples after each stride, and writes once the steps are final. All methods are collective."""
 
     def __init__(self, session: Session, anatomy: Anatomy, muscle: Multidomain) -> None:
         self._session, self._muscle = session, muscle
@@ -53,6 +53,11 @@ class OutputWriter:
         with self._session.stopwatch("output"):
             muscle = self._muscle
             self.signals.sample(t, muscle.potential.array_r, self._voltage_probes @ muscle.membranes.voltage)
+            self._monitor.sample(t)
+
+    def watch(self, t: float) -> None:
+        """After a step within a stride."""
+        with self._session.stopwatch("output"):
             self._monitor.sample(t)
 
     def discard(self) -> None:

@@ -1,6 +1,7 @@
 """The electrophysiology as a program: alone, or coupled to the fat and the mechanics."""
 
 import logging
+import math
 from contextlib import nullcontext
 from functools import partial
 
@@ -10,7 +11,7 @@ from participants.common.anatomy.model import Anatomy
 from participants.common.errors import SettingError
 from participants.common.run.motion import MeshMotion
 from participants.common.run.session import Session
-from participants.common.run.stepping import equal_steps
+from participants.common.run.stepping import equal_steps, steps_in_stride
 from participants.common.settings.case import FAT, MECHANICS
 from participants.common.settings.commands import setting_warnings
 from participants.electrophysiology.coupling import MuscleCoupling
@@ -60,7 +61,8 @@ def _build(session: Session) -> tuple[Anatomy, Multidomain]:
     sizes = pool_on_lines(anatomy, settings.units).sizes(anatomy.muscle) if is_force else None
     trains = firing_times(settings.firing, settings.units, case.end, sizes)
     with_fat = FAT not in case.participants
-    muscle = Multidomain(anatomy, settings, trains, session.comm, with_fat, session.stopwatch)
+    with_likeness = case.single_pass is not None and not session.is_solo
+    muscle = Multidomain(anatomy, settings, trains, session.comm, with_fat, session.stopwatch, with_likeness)
     resources.check(nodes, muscle.pool.factors.nnz, len(muscle.model.state_names), channels)
     for warning in mesh_warnings(anatomy, muscle.pool, settings):
         log.warning("%s", warning)
@@ -81,8 +83,13 @@ def _build(session: Session) -> tuple[Anatomy, Multidomain]:
 
 def _step_alone(session: Session, muscle: Multidomain, output: OutputWriter) -> None:
     session.start_stepping(None)
+    stride = steps_in_stride(session.case) if muscle.tissue.has_smooth_potential else 1
     for start, dt, end in equal_steps(session.start, session.case.end, session.settings.time.step):
         session.time = end
+        if round(end / dt) % stride and not math.isclose(end, session.case.end):
+            muscle.pass_step(start, dt)
+            output.watch(end)
+            continue
         muscle.step(start, dt)
         output.sample(end)
         output.commit(end)
@@ -97,31 +104,38 @@ def _step_coupled(
     exchange: MuscleCoupling,
     motion: MeshMotion,
 ) -> None:
-    # A window of one step repeats only the potential. A longer one goes back to its start.
+    # A window of one stride repeats only the potential. A longer one goes back to its start.
     if exchange.subcycles:
         coupling.checkpoint(*muscle.state)
     coupling.initialize()
     motion.follow(session.start)
     session.start_stepping(coupling)
     while coupling.ongoing:
-        step = coupling.begin_step(session.settings.time.step)
-        session.time = step.end
+        step = coupling.begin_step(exchange.stride)
+        session.time, current = step.end, exchange.entering_current()
         if exchange.subcycles or step.iteration == 1:
-            muscle.begin_step(step.start, step.dt)
-        muscle.solve(exchange.read_current())
+            count = math.ceil(step.dt / session.settings.time.step * (1 - 1e-9))
+            *passed, last = (step.start + k * step.dt / count for k in range(count))
+            for start in passed:
+                muscle.pass_step(start, step.dt / count, current)
+                output.watch(start + step.dt / count)
+            muscle.begin_step(last, step.dt / count)
+        muscle.solve(current)
         exchange.write(step.end)
         if exchange.subcycles:
             muscle.end_step()
             output.sample(step.end)
         coupling.advance()
         if exchange.is_implicit and step.ends_window and not coupling.window_complete:
-            output.discard()
+            if exchange.subcycles:
+                output.discard()
             continue
         if not exchange.subcycles:
             muscle.end_step()
             output.sample(step.end)
+        if coupling.window_complete:
+            exchange.accept(step.end)
         if coupling.window_complete or not exchange.subcycles:
             output.commit(step.end)
-            exchange.check_current()
             motion.follow(step.end)
             coupling.save_if_due()

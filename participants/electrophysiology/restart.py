@@ -15,8 +15,16 @@ def keep_muscle(restart: RestartStore, muscle: Multidomain) -> None:
     membranes, change, _, potential, trend = muscle.state
     restart.keep("membranes", membranes.T, entries)
     restart.keep("voltage change", change, entries)
-    restart.keep("potential", potential, nodes)
-    restart.keep("potential change", trend, nodes)
+    restart.keep("potential", potential[: len(nodes)], nodes)
+    restart.keep("potential change", trend[: len(nodes)], nodes)
+    if muscle.likeness:
+        added = muscle.likeness.added_points
+        for name, array, points in (
+            ("defect", muscle.defect, nodes),
+            ("likeness's potential", potential[len(nodes) :], added),
+            ("likeness's potential change", trend[len(nodes) :], added),
+        ):
+            restart.keep(name, array, points, optional=True)
     restart.keep_object("muscle", _Progress(muscle))
 
 

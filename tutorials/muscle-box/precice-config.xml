@@ -5,7 +5,7 @@
     <sink filter="%Severity% > info and %Rank% = 0" />
   </log>
 
-  <data:scalar name="Potential" waveform-degree="0" />
+  <data:scalar name="Potential" />
   <data:scalar name="Current" />
 
   <mesh name="Muscle-Surface-Mesh" dimensions="3">
@@ -35,19 +35,13 @@
 
   <m2n:sockets acceptor="Muscle" connector="Fat" exchange-directory="." />
 
-  <!-- With one step of the muscle a window, an iteration repeats only the potential. -->
-  <coupling-scheme:serial-implicit>
+  <!-- The muscle carries a coarse likeness of the fat, and the fat's current only corrects that. So one pass is
+       enough, in a window of several steps. The fat needs the substeps for the EMG between the windows' ends. -->
+  <coupling-scheme:serial-explicit>
     <participants first="Muscle" second="Fat" />
     <max-time value="8" />
-    <time-window-size value="0.05" />
-    <max-iterations value="30" />
-    <exchange data="Potential" mesh="Muscle-Surface-Mesh" from="Muscle" to="Fat" substeps="false" />
+    <time-window-size value="0.2" />
+    <exchange data="Potential" mesh="Muscle-Surface-Mesh" from="Muscle" to="Fat" substeps="true" />
     <exchange data="Current" mesh="Muscle-Surface-Mesh" from="Fat" to="Muscle" substeps="false" />
-    <!-- The potential is zero at rest, so the measure needs an absolute part. -->
-    <absolute-or-relative-convergence-measure data="Potential" mesh="Muscle-Surface-Mesh" abs-limit="1e-8" rel-limit="1e-2" />
-    <acceleration:aitken>
-      <data name="Current" mesh="Muscle-Surface-Mesh" />
-      <initial-relaxation value="0.95" />
-    </acceleration:aitken>
-  </coupling-scheme:serial-implicit>
+  </coupling-scheme:serial-explicit>
 </precice-configuration>

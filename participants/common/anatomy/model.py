@@ -164,6 +164,10 @@ class Anatomy(ABC):
         """Without a filling, the muscles' conductivities are those in bulk."""
 
     @abstractmethod
+    def passive_interpolation(self) -> sparse.csr_array:
+        """(nodes, nodes) gives the potential everywhere from that in the muscle and at few passive nodes."""
+
+    @abstractmethod
     def displacement(self, deformation: float) -> Floats | None:
         """(nodes, 3) under an even stretch of the conductor; None if it stays as it is."""
 

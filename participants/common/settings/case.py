@@ -57,6 +57,14 @@ class Case(Generic[SettingsType]):
             return self.settings.time.end or math.inf
         return max(scheme.end_time for scheme in self.coupling.schemes)
 
+    @property
+    def single_pass(self) -> config.Scheme | None:
+        """The scheme of muscle and fat, if the fat answers each of the muscle's windows once, after it."""
+        schemes = self.coupling.schemes if self.coupling else ()
+        return next(
+            (s for s in schemes if (s.kind, s.participants) == ("serial-explicit", (MUSCLE, FAT))), None
+        )
+
     def mesh_of(self, participant: str, data: str) -> str | None:
         """The mesh on which a participant reads or writes some data, if it does."""
         if self.coupling is None:

@@ -69,8 +69,6 @@ def check_limb_numerics(settings: Settings) -> None:
         ("numerics.compartments", numerics.compartments == "elements", "Remove it."),
         ("numerics.scheme", numerics.scheme == "block", "Remove it."),
         ("numerics.gauge", numerics.gauge != "muscle-mean", "Use electrodes.reference."),
-        ("solver.precision", settings.solver.precision == "single", "Remove it."),
-        ("fat.solver.precision", settings.fat.solver.precision == "single", "Remove it."),
     ):
         if is_refused:
             raise SettingError(key, f"this is not possible on a limb.\n{remedy}")

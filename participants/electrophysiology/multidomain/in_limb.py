@@ -3,10 +3,9 @@ potential."""
 
 from mpi4py import MPI
 
-from petsc4py import PETSc
 from scipy import sparse
 
-from adapter.arrays import Floats, Indices
+from adapter.arrays import Indices
 from participants.common.anatomy.tetrahedral.anatomy import LimbAnatomy
 from participants.common.numerics.conduction import cable_matrix
 from participants.common.numerics.distributed_mesh import DistributedLines
@@ -17,13 +16,16 @@ from participants.common.settings.sections.muscle_case import Settings
 from participants.electrophysiology.motor_units.pool import Pool
 from participants.electrophysiology.multidomain.cables import Cables
 from participants.electrophysiology.multidomain.compartments import find_layout
-from participants.electrophysiology.multidomain.schemes import Scheme, SplitScheme
+from participants.electrophysiology.multidomain.likeness import Likeness
+from participants.electrophysiology.multidomain.schemes import Embedded, Scheme, SplitScheme
 
 
 class InLimb:
     """The cables, the elements of the potential, and their matrices. All methods are collective."""
 
     on_cables = True
+    has_smooth_potential = True
+    """Its cells are so much longer than the cables' that it need not be solved in every step."""
 
     def __init__(
         self, anatomy: LimbAnatomy, settings: Settings, pool: Pool, comm: MPI.Intracomm, with_fat: bool
@@ -39,7 +41,7 @@ class InLimb:
         """This rank's facets that touch passive tissue."""
         return self.conductor.facets_among(self._anatomy.interface)
 
-    def assemble(self, stopwatch: Stopwatch) -> Scheme:
+    def assemble(self, stopwatch: Stopwatch, likeness: Likeness | None) -> Scheme:
         anatomy, settings, conductor = self._anatomy, self._settings, self.conductor
         bulk = conductor.conduction_matrix(anatomy.extracellular(self._pool.filling), anatomy.limb.directions)
         cables = Cables(
@@ -57,18 +59,8 @@ class InLimb:
         rows.sort_indices()
         embedding = parallel_matrix(rows, conductor.comm, len(conductor.nodes))
         bulk.axpy(1.0, cable_matrix(cables.line_conductances(), conductor.comm).ptap(embedding))
-        return SplitScheme(conductor, _EmbeddedCables(cables, embedding), bulk, settings, stopwatch, None)
-
-
-class _EmbeddedCables:
-    """The `embedding` interpolates the potential at the cables' nodes, and its transpose spreads their
-    current."""
-
-    def __init__(self, cables: Cables, embedding: PETSc.Mat) -> None:
-        self._cables, self._embedding, self.set_step = cables, embedding, cables.set_step
-        self._potential, self._source = embedding.createVecLeft(), embedding.createVecLeft()
-
-    def diffuse(self, voltage: Floats, potential: PETSc.Vec, change: Floats, source: PETSc.Vec) -> None:
-        self._embedding.mult(potential, self._potential)
-        self._cables.diffuse(voltage, self._potential, change, self._source)
-        self._embedding.multTranspose(self._source, source)
+        if likeness:
+            bulk, embedding = likeness.joined(bulk), embedding.matMult(likeness.selection)
+        return SplitScheme(
+            likeness or conductor, Embedded(cables, embedding), bulk, settings, stopwatch, None
+        )

@@ -18,6 +18,7 @@ from participants.electrophysiology.membrane import MembraneModel, Membranes
 from participants.electrophysiology.motor_units.pool import pool_on_lines
 from participants.electrophysiology.motor_units.twitches import with_twitch_times
 from participants.electrophysiology.multidomain.in_limb import InLimb
+from participants.electrophysiology.multidomain.likeness import Likeness
 from participants.electrophysiology.multidomain.on_lines import OnLines
 from participants.electrophysiology.multidomain.stimulus import Stimulus
 
@@ -26,8 +27,8 @@ class Multidomain:
     """Steps by Strang splitting: explicit diffusion over (1 - theta) dt, the membranes over dt, and implicit
     diffusion over theta dt. Voltage and potential then both belong to the step's end.
 
-    A step is `begin_step`, `solve` once or again and again with other currents, and `end_step`. All methods
-    are collective.
+    A step is `begin_step`, `solve` once or again and again with other currents, and `end_step`. A stride
+    is some calls of `pass_step` and then a step. All methods are collective.
     """
 
     def __init__(
@@ -38,7 +39,9 @@ class Multidomain:
         comm: MPI.Intracomm,
         with_fat: bool = True,
         stopwatch: Stopwatch | None = None,
+        with_likeness: bool = False,
     ) -> None:
+        """A muscle without its fat may carry a likeness of it."""
         self._theta, self.stopwatch = settings.numerics.theta, stopwatch or Stopwatch()
         self.model = MembraneModel(with_twitch_times(settings.membrane, settings.units))
         self.pool = pool_on_lines(anatomy, settings.units)
@@ -52,19 +55,28 @@ class Multidomain:
         """The nodes of the fibres, those of the potential, and the membranes among the first."""
         self.membranes = Membranes(self.model, self.layout.sizes, self.pool.cm)
         self.stimulus = Stimulus(self.domain, self.pool, self.layout, trains, settings.stimulus)
-        self.scheme = self.tissue.assemble(self.stopwatch)
+        self.likeness = Likeness(anatomy, self.conductor) if with_likeness else None
+        self.scheme = self.tissue.assemble(self.stopwatch, self.likeness)
+        self._coasts = self.tissue.has_smooth_potential and settings.numerics.sweeps == 1
         self.set_step(settings.time.step)
 
-        self.potential = self.conductor.vector()
-        """phi_e in the muscle and phi_b in the fat, in mV."""
-        self._trend, self._start, self._current, self._gauge = (self.conductor.vector() for _ in range(4))
-        self._gauge.array[:] = self.tissue.gauge
-        self._change = np.zeros(len(self.layout.nodes))
+        system, self._own = self.likeness or self.conductor, slice(len(self.conductor.nodes))
+        self._potential, self._trend, self._start, self._current, self._gauge = (
+            system.vector() for _ in range(5)
+        )
+        self.potential = PETSc.Vec().createWithArray(
+            self._potential.array[self._own], (len(self.conductor.nodes), None), comm=comm
+        )
+        """phi_e in the muscle and phi_b in the fat, in mV. It is a view that leaves out the likeness."""
+        self._gauge.array[self._own] = self.tissue.gauge
+        self._change, self._guessed_steps = np.zeros(len(self.layout.nodes)), 0
+        self.defect = np.zeros(len(self.conductor.nodes))
+        """The current in uA that enters from the fat, less that from its likeness."""
 
     @property
     def state(self) -> list[np.ndarray]:
-        """The arrays that determine the next step, to be saved and restored in place."""
-        vectors = self.potential.array, self._trend.array
+        """The arrays that determine the next stride, to be saved and restored in place."""
+        vectors = self._potential.array, self._trend.array
         return [self.membranes.state, self._change, self.stimulus.applied, *vectors]
 
     def begin_step(self, t: float, dt: float) -> None:
@@ -84,30 +96,47 @@ class Multidomain:
             raise SolverError(
                 "A membrane voltage is no longer finite.\nShorten time.step, or raise membrane.substeps."
             )
-        self.potential.copy(self._start)
-        self.potential.axpy(1.0, self._trend)
-        self.scheme.begin(voltage, self._change, self.potential)
+        self._potential.copy(self._start)
+        self._potential.axpy(1.0, self._trend)
+        self.scheme.begin(voltage, self._change, self._potential)
 
-    def solve(self, current: PETSc.Vec | None = None) -> None:
+    def solve(self, current: Floats | None = None) -> None:
         """Find the potential at the step's end, given the nodal current in uA that enters the tissue."""
         if current is not None:
             # The tissue is insulated, so a net current, left by a mapping or a relaxation, has nowhere to go.
-            current.copy(self._current)
-            self._current.shift(-current.sum() / current.size)
-        self.scheme.solve(self.membranes.voltage, self._change, self.potential, self._current)
-        self.potential.shift(-self._gauge.dot(self.potential))
+            net = self.domain.comm.allreduce(current.sum())
+            self._current.array[self._own] = current - net / self.potential.size
+        self.scheme.solve(self.membranes.voltage, self._change, self._potential, self._current)
+        self._potential.shift(-self._gauge.dot(self._potential))
 
     def end_step(self) -> None:
         """Accept the last potential."""
         with self.stopwatch("compartments"):
             self.membranes.voltage[:] += self._change
-            self._trend.waxpy(-1.0, self._start, self.potential)
+            share, self._guessed_steps = 1 / (self._guessed_steps + 1), 0
+            self._trend.scale(1 - share)
+            self._trend.maxpy([share, -share], [self._potential, self._start])
 
-    def step(self, t: float, dt: float) -> None:
-        """A whole step of insulated tissue."""
+    def step(self, t: float, dt: float, current: Floats | None = None) -> None:
+        """A whole step."""
         self.begin_step(t, dt)
-        self.solve()
+        self.solve(current)
         self.end_step()
+
+    def pass_step(self, t: float, dt: float, current: Floats | None = None) -> None:
+        """A step whose potential nobody reads. One that is smooth is only extrapolated."""
+        if self._coasts:
+            self.begin_step(t, dt)
+            with self.stopwatch("compartments"):
+                self.membranes.voltage[:] += self._change
+            self._guessed_steps += 1
+        else:
+            self.step(t, dt, current)
+
+    def find_defect(self, current: Floats) -> None:
+        """From the `current` with which the fat answers the present potential."""
+        assert self.likeness is not None
+        self.defect[:] = current + self.likeness.outflow(self._potential)
 
     def raise_voltage(self, jump: Floats) -> None:
         """Add to the voltage between two steps, with the potential and the diffusion that the jump causes."""
@@ -119,14 +148,16 @@ class Multidomain:
             self.scheme.solve(jump, change, potential, no_current)
         self.membranes.voltage[:] += jump
         self._change += change
-        self.potential.axpy(1.0, potential)
-        self.potential.shift(-self._gauge.dot(self.potential))
+        self._potential.axpy(1.0, potential)
+        self._potential.shift(-self._gauge.dot(self._potential))
 
     def move(self, displacement: Floats) -> None:
         """Between two steps, follow the anatomy's (nodes, 3) displacement from rest."""
         assert isinstance(self.tissue, OnLines)
+        if self.likeness:
+            self.likeness.move(displacement)
         self.membranes.stretch[:] = self.tissue.move(displacement)[self.domain.nodes[self.layout.nodes]]
-        self.scheme = self.tissue.assemble(self.stopwatch, self.scheme.solver)
+        self.scheme = self.tissue.assemble(self.stopwatch, self.likeness, self.scheme.solver)
         self.set_step(self.dt)
 
     def homogenised(self, values: Floats) -> Floats:

@@ -19,13 +19,16 @@ from participants.electrophysiology.multidomain.cables import Cables
 from participants.electrophysiology.multidomain.compartments import element_matrices, find_layout, restriction
 from participants.electrophysiology.multidomain.elements import Elements
 from participants.electrophysiology.multidomain.gauge import gauge_weights
-from participants.electrophysiology.multidomain.schemes import BlockScheme, Scheme, SplitScheme
+from participants.electrophysiology.multidomain.likeness import Likeness
+from participants.electrophysiology.multidomain.schemes import BlockScheme, Embedded, Scheme, SplitScheme
 
 log = logging.getLogger(__name__)
 
 
 class OnLines:
     """All methods are collective."""
+
+    has_smooth_potential = False
 
     def __init__(
         self, anatomy: LayeredAnatomy, settings: Settings, pool: Pool, comm: MPI.Intracomm, with_fat: bool
@@ -53,7 +56,9 @@ class OnLines:
             self.fibres, stretch = deformed_fibres(self.domain, self._resting_fibres)
         return stretch
 
-    def assemble(self, stopwatch: Stopwatch, earlier: LinearSolver | None = None) -> Scheme:
+    def assemble(
+        self, stopwatch: Stopwatch, likeness: Likeness | None, earlier: LinearSolver | None = None
+    ) -> Scheme:
         domain, settings, layout = self.domain, self._settings, self.layout
         sigma_i, lumped = settings.muscle.intracellular, settings.numerics.mass == "lumped"
         sigma = self._anatomy.conductivities(domain.line_mesh)
@@ -67,9 +72,14 @@ class OnLines:
             compartments = Elements(matrices, restriction(domain, layout), self._elements)
             self._elements = compartments
             bulk.axpy(1.0, matrices.conduction.ptap(restriction(domain, layout)))
+        system, bulk = (likeness, likeness.joined(bulk)) if likeness else (domain, bulk)
         if settings.numerics.scheme == "block":
-            return BlockScheme(domain, layout, compartments.matrices(), bulk, settings, stopwatch, earlier)
-        return SplitScheme(domain, compartments, bulk, settings, stopwatch, earlier)
+            assert system.layers is not None
+            copying, layers = restriction(domain, layout), (domain.layers[layout.nodes], system.layers)
+            copying = copying.matMult(likeness.selection) if likeness else copying
+            return BlockScheme(layers, copying, compartments.matrices(), bulk, settings, stopwatch, earlier)
+        placed = Embedded(compartments, likeness.selection) if likeness else compartments
+        return SplitScheme(system, placed, bulk, settings, stopwatch, earlier)
 
 
 def _choose_fibres(

@@ -13,13 +13,14 @@ from typing import Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, Indices
 from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.distributed_space import DistributedSpace
 from participants.common.numerics.linear.solver import LinearSolver, SolverDefaults
 from participants.common.run.stopwatch import Stopwatch
 from participants.common.settings.sections.muscle_case import Settings
-from participants.electrophysiology.multidomain.compartments import CompartmentLayout, Matrices, restriction
+from participants.electrophysiology.multidomain.compartments import Matrices
+from participants.electrophysiology.multidomain.likeness import Likeness
 
 
 class Compartments(Protocol):
@@ -28,6 +29,23 @@ class Compartments(Protocol):
     def set_step(self, implicit_step: float) -> None: ...
 
     def diffuse(self, voltage: Floats, potential: PETSc.Vec, change: Floats, source: PETSc.Vec) -> None: ...
+
+
+class Embedded:
+    """Compartments on other nodes than the potential. The `embedding` interpolates it there, and its
+    transpose spreads their current."""
+
+    def __init__(self, compartments: Compartments, embedding: PETSc.Mat) -> None:
+        self._compartments, self._embedding = compartments, embedding
+        self._potential, self._source = embedding.createVecLeft(), embedding.createVecLeft()
+
+    def set_step(self, implicit_step: float) -> None:
+        self._compartments.set_step(implicit_step)
+
+    def diffuse(self, voltage: Floats, potential: PETSc.Vec, change: Floats, source: PETSc.Vec) -> None:
+        self._embedding.mult(potential, self._potential)
+        self._compartments.diffuse(voltage, self._potential, change, self._source)
+        self._embedding.multTranspose(self._source, source)
 
 
 class Scheme(Protocol):
@@ -53,7 +71,7 @@ class SplitScheme:
 
     def __init__(
         self,
-        domain: DistributedMesh | DistributedSpace,
+        domain: DistributedMesh | DistributedSpace | Likeness,
         compartments: Compartments,
         bulk: PETSc.Mat,
         settings: Settings,
@@ -92,17 +110,18 @@ class BlockScheme:
 
     def __init__(
         self,
-        domain: DistributedMesh,
-        layout: CompartmentLayout,
+        layers: tuple[Indices, Indices],
+        copying: PETSc.Mat,
         matrices: Matrices,
         bulk: PETSc.Mat,
         settings: Settings,
         stopwatch: Stopwatch,
         earlier: LinearSolver | None,
     ) -> None:
+        """`copying` is R, and `layers` are those of its rows and of its columns."""
         self._matrices, self._bulk, self._settings, self._stopwatch = matrices, bulk, settings, stopwatch
-        self._coupling = matrices.conduction.matMult(restriction(domain, layout))
-        self._layers = np.concatenate([domain.layers[layout.nodes], domain.layers])
+        self._coupling = matrices.conduction.matMult(copying)
+        self._layers = np.concatenate(layers)
         self._work, self._stored = matrices.capacitance.createVecs()
         self._entries, self._earlier = self._work.local_size, earlier
 

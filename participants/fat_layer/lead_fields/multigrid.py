@@ -12,14 +12,13 @@ from importlib.resources import files
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from adapter.arrays import Floats, Indices
 from participants.common.errors import SolverError
 from participants.common.numerics.compiled_kernels import call, load_library
-from participants.common.numerics.linear.matrices import parallel_matrix
+from participants.common.numerics.linear.matrices import dissection_order
 
 TOLERANCE = 3e-4
 """Of the error's energy norm, as the preconditioned residual estimates it."""
@@ -144,8 +143,7 @@ def _factored(matrix: sparse.csr_array) -> tuple[Floats, Indices, sparse.csr_arr
 
     The sweeps read them for all loads at once, which is several times faster than the solves of MUMPS.
     """
-    graph = parallel_matrix(matrix, MPI.COMM_SELF, matrix.shape[0])
-    order = graph.getOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")[0].array.copy()
+    order = dissection_order(matrix)
     factor = splu(sparse.csc_array(matrix[order][:, order]), "NATURAL", 0, options={"SymmetricMode": True})
     return factor.U.diagonal(), order[np.argsort(factor.perm_c)], sparse.csr_array(sparse.tril(factor.L, -1))
 

@@ -195,6 +195,25 @@ class LayeredAnatomy(Anatomy):
         space = LagrangeSpace(TetrahedralMesh(whole.points, replace(whole, cell_type="tetrahedron").cells), 1)
         return Conduction(space, self.conductivities(whole), lines=whole, cables=cables)
 
+    def passive_interpolation(self) -> sparse.csr_array:
+        """Fat and skin keep their outer lines. Under them, the potential follows the resistance in depth."""
+        lines, count = self.whole.lines, len(self.whole.lines)
+        inner, outer = np.zeros((2, count), int)
+        inner[self.interface], outer[self.interface] = self.underside, self.skin_lines
+        inner, outer = inner[self.roots], outer[self.roots]
+        depths = np.linalg.norm(lines - lines[inner], axis=2).mean(axis=1)
+        in_fat = np.unique(self.whole.quads[self.whole.regions == Region.FAT])
+        fat = np.zeros(count)
+        np.maximum.at(fat, self.roots[in_fat], depths[in_fat])
+        in_skin = np.maximum(depths - fat[self.roots], 0)
+        resistances = (depths - in_skin) / self.fat.sigma + in_skin / self.fat.skin_sigma
+        passive = np.arange(len(self.muscle.lines), count)
+        weights = sparse.lil_array((count, count))
+        weights[np.arange(count), self.roots] = 1
+        weights[passive, outer[passive]] = share = resistances[passive] / resistances[outer[passive]]
+        weights[passive, self.roots[passive]] = 1 - share
+        return sparse.csr_array(sparse.kron(weights.tocsr(), sparse.eye_array(self.whole.layers), "csr"))
+
     def displacement(self, deformation: float) -> Floats | None:
         """The muscle's start stays, and the volume too."""
         if deformation == 1:

@@ -151,6 +151,17 @@ class LimbAnatomy(Anatomy):
             )
         return np.column_stack([sigma[:, 0] - inside, sigma[:, 1]])
 
+    def passive_interpolation(self) -> sparse.csr_array:
+        """The passive tissue keeps the corners of its cells, and so has linear elements."""
+        linear, is_kept = LagrangeSpace(self.limb.mesh, 1), self.in_muscle.astype(float)
+        corners = np.zeros(linear.size, int)
+        corners[linear.vertices] = self.space.vertices
+        weights = sparse.diags_array(1 - is_kept) @ linear.weights_in(*self.space.places)
+        weights = sparse.csr_array(
+            (weights.data, corners[weights.indices], weights.indptr), (len(is_kept),) * 2
+        )
+        return sparse.csr_array(weights + sparse.diags_array(is_kept))
+
     def displacement(self, deformation: float) -> None:
         return None
 

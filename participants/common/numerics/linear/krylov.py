@@ -9,12 +9,6 @@ from participants.common.errors import SettingError
 from participants.common.settings.sections.numerics import PetscOptions
 
 ALGEBRAIC_MULTIGRID: PetscOptions = {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
-SPARSE_CHOLESKY: PetscOptions = {
-    "ksp_type": "preonly",
-    "pc_type": "cholesky",
-    "pc_factor_mat_solver_type": "mumps",
-    "mat_mumps_icntl_7": 5,  # the ordering of METIS, where MUMPS has it
-}
 
 _numbers = itertools.count()
 _REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")}

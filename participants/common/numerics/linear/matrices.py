@@ -36,3 +36,9 @@ def linear_interpolation(fine: int, coarse: int) -> tuple[Indices, sparse.csr_ar
     below = np.minimum(place.astype(int), coarse - 2)
     rows, columns = np.tile(np.arange(fine), 2), np.concatenate([below, below + 1])
     return kept, sparse.csr_array((np.concatenate([below + 1 - place, place - below]), (rows, columns)))
+
+
+def dissection_order(matrix: sparse.csr_array) -> Indices:
+    """An order of a symmetric matrix's rows in which its factor is sparse: that of METIS, if PETSc has it."""
+    graph = parallel_matrix(matrix, MPI.COMM_SELF, matrix.shape[0])
+    return graph.getOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")[0].array.copy()

@@ -9,10 +9,11 @@ from petsc4py import PETSc
 from adapter.arrays import Indices
 from participants.common.errors import SettingError, SolverError
 from participants.common.numerics.linear.block_tridiagonal import BlockTridiagonalFactor, layer_sizes
-from participants.common.numerics.linear.krylov import ALGEBRAIC_MULTIGRID, SPARSE_CHOLESKY, Krylov
+from participants.common.numerics.linear.krylov import ALGEBRAIC_MULTIGRID, Krylov
 from participants.common.numerics.linear.multigrid import LineMultigrid
 from participants.common.numerics.linear.separable import MOST_LINES, SeparableFactor, cross_section
 from participants.common.numerics.linear.stencil import ACCURACY, line_length, stencil_matrix
+from participants.common.numerics.linear.supernodal import SupernodalFactor
 from participants.common.settings.sections.numerics import PetscOptions, SolverSettings
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,7 @@ class LinearSolver:
         approximation: PETSc.Mat | None = None,
         earlier: "LinearSolver | None" = None,
     ) -> None:
-        """`layers` is the layer of each local row, without which only PETSc can solve. A singular one needs
+        """`layers` is the layer of each local row, if the mesh has layers. A singular one needs
         its `null_vector`, whose share in a solution is arbitrary. Preconditioners of PETSc are built from
         `approximation`, if it is given. The statistics and any fallback of an `earlier` solver go on."""
         self._matrix, self._settings, self._defaults = matrix, settings, defaults
@@ -77,7 +78,7 @@ class LinearSolver:
         self.method: str = "fallback" if earlier and earlier.method == "fallback" else self._choose(layers)
         """That of the settings, with "auto" resolved; or "fallback" once that has taken over."""
         self._product = matrix
-        self._factor: BlockTridiagonalFactor | SeparableFactor | None = None
+        self._factor: BlockTridiagonalFactor | SeparableFactor | SupernodalFactor | None = None
         if self.method == "separable":
             assert self._section is not None
             self._factor = SeparableFactor(matrix, *self._section, is_singular=null_vector is not None)
@@ -87,9 +88,7 @@ class LinearSolver:
             if self._length and self._precision == "single":
                 self._product = stencil_matrix(matrix, self._length)
         elif self.method == "sparse-direct":
-            definite = grounded_copy(matrix, null_vector)
-            self._krylov = Krylov(definite, definite, SPARSE_CHOLESKY, {}, defaults.key)
-            self._krylov.set_up()
+            self._factor = SupernodalFactor(grounded_copy(matrix, null_vector), self._precision)
         elif self.method == "fallback":
             self._krylov = self._fallback()
         else:
@@ -125,7 +124,7 @@ class LinearSolver:
             return "the matrix is not positive definite"
         else:
             failure, iterations = None, 1
-            if self._precision == "single" and self.method == "direct":
+            if self._precision == "single" and self.method != "separable":
                 # Correcting the guess leaves the factor's rounding error in the small correction alone.
                 x.array[:] += self._factor.solve(self._residual_of(b, x).array_r)
             else:

@@ -5,7 +5,7 @@
     <sink filter="%Severity% > info and %Rank% = 0" />
   </log>
 
-  <data:scalar name="Potential" waveform-degree="0" />
+  <data:scalar name="Potential" />
   <data:scalar name="Current" />
   <data:scalar name="Activation" />
   <data:vector name="Displacement" />
@@ -69,30 +69,18 @@
   <m2n:sockets acceptor="Muscle" connector="Mechanics" exchange-directory="." />
   <m2n:sockets acceptor="Fat" connector="Mechanics" exchange-directory="." />
 
-  <!-- With one step of the muscle a window, an iteration repeats only the potential. -->
-  <coupling-scheme:serial-implicit>
+  <!-- The muscle carries a coarse likeness of the fat, and the fat's current only corrects that. So one pass is
+       enough, in a window of several steps. The fat needs the substeps for the EMG between the windows' ends. -->
+  <coupling-scheme:serial-explicit>
     <participants first="Muscle" second="Fat" />
     <max-time value="60" />
-    <time-window-size value="0.05" />
-    <min-iterations value="2" />
-    <max-iterations value="30" />
-    <exchange data="Potential" mesh="Muscle-Surface-Mesh" from="Muscle" to="Fat" substeps="false" />
+    <time-window-size value="0.2" />
+    <exchange data="Potential" mesh="Muscle-Surface-Mesh" from="Muscle" to="Fat" substeps="true" />
     <exchange data="Current" mesh="Muscle-Surface-Mesh" from="Fat" to="Muscle" substeps="false" />
     <!-- Nobody reads this copy. It makes preCICE drop the fat's samples of past windows, which it would otherwise
          map again while the mechanics' longer window lasts, and abort. -->
     <exchange data="Current" mesh="Fat-Mesh" from="Fat" to="Muscle" substeps="false" />
-    <!-- The potential is zero at rest, so the measure needs an absolute part. The last pass is much nearer to the
-         solution than to the pass before it, so this limit leaves 0.03% in the EMG. -->
-    <absolute-or-relative-convergence-measure data="Potential" mesh="Muscle-Surface-Mesh" abs-limit="1e-8" rel-limit="5e-2" />
-    <acceleration:IQN-ILS>
-      <data name="Current" mesh="Muscle-Surface-Mesh" />
-      <!-- At rest the two passes are equal. Unless each window relaxes first, preCICE aborts on their zero difference. -->
-      <initial-relaxation value="0.8" enforce="true" />
-      <max-used-iterations value="20" />
-      <time-windows-reused value="0" />
-      <filter type="QR2" limit="1e-3" />
-    </acceleration:IQN-ILS>
-  </coupling-scheme:serial-implicit>
+  </coupling-scheme:serial-explicit>
 
   <coupling-scheme:parallel-explicit>
     <participants first="Muscle" second="Mechanics" />

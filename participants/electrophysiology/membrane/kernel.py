@@ -10,6 +10,9 @@ from participants.common.numerics.compiled_kernels import load_library
 
 _LONG_SOURCE = 100_000  # characters
 
+type Among = tuple[NDArray[np.bool_], bool] | None
+"""A contiguous mask over the nodes, and the value in it of those that are meant."""
+
 
 def compiler_flags(source: str) -> list[str]:
     """Without contraction, vector and scalar code round alike. A long kernel runs no slower for less
@@ -24,6 +27,7 @@ class Kernel:
         library = load_library(source, compiler_flags(source))
         self.step, self.stress = library.membrane_step, library.membrane_stress
         self.step.argtypes = [ctypes.c_int64, *[ctypes.c_void_p] * 6, ctypes.c_double, ctypes.c_double]
+        self.step.argtypes += [ctypes.c_void_p, ctypes.c_int]
         self.step.restype = ctypes.c_int
         self.stress.argtypes = [ctypes.c_int64, *[ctypes.c_void_p] * 5]
         self.stress.restype = None
@@ -43,7 +47,14 @@ class KernelArrays:
         arrays = (self._offsets, self._parameters, self.state, self.stretch)
         self._arguments = (len(sizes), *(array.ctypes.data for array in arrays))
 
-    def step(self, t: float, dt: float, substeps: NDArray[np.int64], stimulus: Floats | None = None) -> bool:
+    def step(
+        self,
+        t: float,
+        dt: float,
+        substeps: NDArray[np.int64],
+        stimulus: Floats | None = None,
+        among: Among = None,
+    ) -> bool:
         """`substeps` is (units,) and contiguous. Returns whether all states are still finite."""
         address = None
         if stimulus is not None:
@@ -51,7 +62,8 @@ class KernelArrays:
             if stimulus.shape != (self.size,):
                 raise ValueError(f"the stimulus has the shape {stimulus.shape}, not ({self.size},)")
             address = stimulus.ctypes.data
-        return bool(self._kernel.step(*self._arguments, address, substeps.ctypes.data, t, dt))
+        marks = (among[0].ctypes.data, among[1]) if among else (None, 0)
+        return bool(self._kernel.step(*self._arguments, address, substeps.ctypes.data, t, dt, *marks))
 
     def stress(self) -> Floats:
         result = np.empty(self.size)

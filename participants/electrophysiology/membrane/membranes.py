@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from adapter.arrays import Floats
 from participants.common.errors import SettingError
-from participants.electrophysiology.membrane.kernel import KernelArrays
+from participants.electrophysiology.membrane.kernel import Among, KernelArrays
 from participants.electrophysiology.membrane.model import MembraneModel
-from participants.electrophysiology.membrane.substeps import longest_step
+from participants.electrophysiology.membrane.substeps import longest_steps
 
 
 class Membranes:
@@ -30,10 +30,10 @@ class Membranes:
         self.model = model
         parameters = np.column_stack([capacitance, *_constants_by_unit(model, len(sizes))])
         self._arrays = KernelArrays(model.kernel, model.initial_state, sizes, parameters)
-        self._longest_steps = np.full(len(sizes), np.inf)
+        self._longest_steps = np.full((len(sizes), 2), np.inf)
         if model.settings.substeps == "auto":
             distinct, of_unit = np.unique(parameters, axis=0, return_inverse=True)
-            self._longest_steps = np.array([longest_step(model, row) for row in distinct])[of_unit.ravel()]
+            self._longest_steps = np.array([longest_steps(model, row) for row in distinct])[of_unit.ravel()]
 
     @property
     def state(self) -> Floats:
@@ -62,21 +62,22 @@ class Membranes:
     def stretch(self, values: Floats) -> None:
         self._arrays.stretch[...] = values
 
-    def substeps(self, dt: float) -> NDArray[np.int64]:
+    def substeps(self, dt: float, are_calm: bool = False) -> NDArray[np.int64]:
         """(units,), the steps that each unit takes within a step of `dt` ms."""
         if (count := self.model.settings.substeps) != "auto":
-            return np.full(self._longest_steps.shape, count, dtype=np.int64)
+            return np.full(len(self._longest_steps), count, dtype=np.int64)
         # Rounding in dt must not add a step.
-        return np.ceil(dt / self._longest_steps * (1 - 1e-6)).astype(np.int64)
+        return np.ceil(dt / self._longest_steps[:, int(are_calm)] * (1 - 1e-6)).astype(np.int64)
 
-    def step(self, t: float, dt: float, stimulus: Floats | None = None) -> bool:
+    def step(self, t: float, dt: float, stimulus: Floats | None = None, among: Among = None) -> bool:
         """Advance from `t` by `dt` ms. `stimulus` is (n,) in uA/cm2, and depolarises where it is positive.
 
+        `among` is a mask of the nodes that are calm, and whether these are to step or the others.
         Returns False if the voltage or another state is no longer finite at some node.
         """
         if not 0 <= dt < np.inf:
             raise ValueError(f"cannot step by {dt} ms")
-        return self._arrays.step(t, dt, self.substeps(dt), stimulus)
+        return self._arrays.step(t, dt, self.substeps(dt, bool(among and among[1])), stimulus, among)
 
     def stress(self) -> Floats:
         """(n,), the active stress gamma, from 0 to about 1; zeros for a model that has none."""

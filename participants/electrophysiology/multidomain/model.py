@@ -17,10 +17,15 @@ from participants.common.settings.sections.muscle_case import Settings
 from participants.electrophysiology.membrane import MembraneModel, Membranes
 from participants.electrophysiology.motor_units.pool import pool_on_lines
 from participants.electrophysiology.motor_units.twitches import with_twitch_times
+from participants.electrophysiology.multidomain.calm import CalmMembranes
 from participants.electrophysiology.multidomain.in_limb import InLimb
 from participants.electrophysiology.multidomain.likeness import Likeness
 from participants.electrophysiology.multidomain.on_lines import OnLines
 from participants.electrophysiology.multidomain.stimulus import Stimulus
+
+_WEAK = 0.08
+"""A unit's own field acts on it by its relative factor. Up to this one, which was tuned, a potential that is
+extrapolated through a stride changes the EMG by about 1%."""
 
 
 class Multidomain:
@@ -57,7 +62,10 @@ class Multidomain:
         self.stimulus = Stimulus(self.domain, self.pool, self.layout, trains, settings.stimulus)
         self.likeness = Likeness(anatomy, self.conductor) if with_likeness else None
         self.scheme = self.tissue.assemble(self.stopwatch, self.likeness)
-        self._coasts = self.tissue.has_smooth_potential and settings.numerics.sweeps == 1
+        self._calm = CalmMembranes(self.membranes, self.domain.line_mesh)
+        self._may_wait = self.tissue.on_cables and settings.membrane.substeps == "auto"
+        is_weak = self.pool.factors.max() <= _WEAK and settings.numerics.sweeps == 1
+        self._extrapolates = is_weak and self.tissue.has_smooth_potential
         self.set_step(settings.time.step)
 
         system, self._own = self.likeness or self.conductor, slice(len(self.conductor.nodes))
@@ -79,19 +87,20 @@ class Multidomain:
         vectors = self._potential.array, self._trend.array
         return [self.membranes.state, self._change, self.stimulus.applied, *vectors]
 
-    def begin_step(self, t: float, dt: float) -> None:
+    def begin_step(self, t: float, dt: float, ends_stride: bool = True) -> None:
         """Stimulate, advance the membranes, and prepare the diffusion."""
         if not math.isclose(dt, self.dt, rel_tol=1e-7):
             self._change *= dt / self.dt
             self._trend.scale(dt / self.dt)
             self.set_step(dt)
         voltage = self.membranes.voltage
+        finite = self._calm.catch_up(t) if self.stimulus.is_due(t, dt) else True
         if (jump := self.stimulus.jump(t, dt, voltage)) is not None:
             self.raise_voltage(jump)
         with self.stopwatch("compartments"):
             voltage += self._change if self._theta == 0.5 else (1 / self._theta - 1) * self._change
         with self.stopwatch("membrane"):
-            finite = self.membranes.step(t, dt, self.stimulus.current(t, dt))
+            finite &= self._calm.step(t, dt, self.stimulus.current(t, dt), self._may_wait and not ends_stride)
         if not self.domain.comm.allreduce(finite, MPI.LAND):
             raise SolverError(
                 "A membrane voltage is no longer finite.\nShorten time.step, or raise membrane.substeps."
@@ -117,21 +126,22 @@ class Multidomain:
             self._trend.scale(1 - share)
             self._trend.maxpy([share, -share], [self._potential, self._start])
 
-    def step(self, t: float, dt: float, current: Floats | None = None) -> None:
-        """A whole step."""
+    def step(self, t: float, dt: float) -> None:
+        """A whole step of insulated tissue."""
         self.begin_step(t, dt)
-        self.solve(current)
+        self.solve()
         self.end_step()
 
     def pass_step(self, t: float, dt: float, current: Floats | None = None) -> None:
-        """A step whose potential nobody reads. One that is smooth is only extrapolated."""
-        if self._coasts:
-            self.begin_step(t, dt)
+        """A step whose result nobody reads. Calm membranes wait, and a smooth potential is extrapolated."""
+        self.begin_step(t, dt, ends_stride=False)
+        if self._extrapolates:
             with self.stopwatch("compartments"):
                 self.membranes.voltage[:] += self._change
             self._guessed_steps += 1
         else:
-            self.step(t, dt, current)
+            self.solve(current)
+            self.end_step()
 
     def find_defect(self, current: Floats) -> None:
         """From the `current` with which the fat answers the present potential."""

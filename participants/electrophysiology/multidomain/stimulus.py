@@ -41,6 +41,10 @@ class Stimulus:
             site = np.flatnonzero(profile > _WEAKEST)
             self._sites.append((entries.start + site, profile[site]))
 
+    def is_due(self, t: float, dt: float) -> bool:
+        """Whether a firing begins that is nearest to the start of this step, or before it."""
+        return bool((np.isnan(self.applied) & (self._times < t + dt / 2)).any())
+
     def jump(self, t: float, dt: float, voltage: Floats) -> Floats | None:
         """The rise of the voltage at the start of a step, from the firings that are nearest to it."""
         if self._settings.kind != "voltage":

@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from adapter.arrays import Floats
-from adapter.dolfinx import Adapter
+from adapter.dolfinx import Adapter, Step
 from participants.common.numerics.point_transfer import PointTransfer
 from participants.common.run.session import Session
 from participants.common.run.stepping import steps_in_stride
@@ -55,15 +55,15 @@ class MuscleCoupling:
             if exchange.field.data == ACTIVATION
         ]
 
-    def entering_current(self) -> Floats | None:
-        """For the stride under way."""
-        return self._muscle.defect if self._muscle.likeness else self._read_current()
+    def entering_current(self, step: Step) -> Floats | None:
+        """At the end of the stride under way. Call it once in each."""
+        return self._muscle.extrapolate_defect(step.dt) if self._muscle.likeness else self._read_current()
 
-    def accept(self, t: float) -> None:
+    def accept(self, step: Step) -> None:
         """Call it after each complete window."""
-        is_answered = self._muscle.likeness and self._is_sent(t, self._fat_window)
+        is_answered = self._muscle.likeness and self._is_sent(step.end, self._fat_window)
         if is_answered and (current := self._read_current()) is not None:
-            self._muscle.find_defect(current)
+            self._muscle.correct_defect(current, self._fat_window or step.dt)
         # The sum of the currents that were read last, over the sum of their magnitudes.
         if (total := self._current.norm(PETSc.NormType.NORM_1)) > _NO_CURRENT:
             self.largest_net_current = max(self.largest_net_current, abs(self._current.sum()) / total)

@@ -112,7 +112,7 @@ def _step_coupled(
     session.start_stepping(coupling)
     while coupling.ongoing:
         step = coupling.begin_step(exchange.stride)
-        session.time, current = step.end, exchange.entering_current()
+        session.time, current = step.end, exchange.entering_current(step)
         if exchange.subcycles or step.iteration == 1:
             count = math.ceil(step.dt / session.settings.time.step * (1 - 1e-9))
             *passed, last = (step.start + k * step.dt / count for k in range(count))
@@ -134,7 +134,7 @@ def _step_coupled(
             muscle.end_step()
             output.sample(step.end)
         if coupling.window_complete:
-            exchange.accept(step.end)
+            exchange.accept(step)
         if coupling.window_complete or not exchange.subcycles:
             output.commit(step.end)
             motion.follow(step.end)

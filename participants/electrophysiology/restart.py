@@ -12,7 +12,7 @@ def keep_muscle(restart: RestartStore, muscle: Multidomain) -> None:
     layout, nodes = muscle.layout, muscle.conductor.node_points
     units = np.repeat(np.arange(len(layout.sizes)), layout.sizes)
     entries = np.column_stack((muscle.domain.node_points[layout.nodes], units)).astype(float)
-    membranes, change, _, potential, trend = muscle.state
+    membranes, change, _, potential, trend, defect = muscle.state
     restart.keep("membranes", membranes.T, entries)
     restart.keep("voltage change", change, entries)
     restart.keep("potential", potential[: len(nodes)], nodes)
@@ -20,7 +20,7 @@ def keep_muscle(restart: RestartStore, muscle: Multidomain) -> None:
     if muscle.likeness:
         added = muscle.likeness.added_points
         for name, array, points in (
-            ("defect", muscle.defect, nodes),
+            ("defect", defect.T, nodes),
             ("likeness's potential", potential[len(nodes) :], added),
             ("likeness's potential change", trend[len(nodes) :], added),
         ):

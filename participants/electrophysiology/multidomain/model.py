@@ -78,14 +78,14 @@ class Multidomain:
         """phi_e in the muscle and phi_b in the fat, in mV. It is a view that leaves out the likeness."""
         self._gauge.array[self._own] = self.tissue.gauge
         self._change, self._guessed_steps = np.zeros(len(self.layout.nodes)), 0
-        self.defect = np.zeros(len(self.conductor.nodes))
-        """The current in uA that enters from the fat, less that from its likeness."""
+        self.defect = np.zeros((2, len(self.conductor.nodes)))
+        """The current in uA that enters from the fat, less that from its likeness; and its change in a ms."""
 
     @property
     def state(self) -> list[np.ndarray]:
         """The arrays that determine the next stride, to be saved and restored in place."""
         vectors = self._potential.array, self._trend.array
-        return [self.membranes.state, self._change, self.stimulus.applied, *vectors]
+        return [self.membranes.state, self._change, self.stimulus.applied, *vectors, self.defect]
 
     def begin_step(self, t: float, dt: float, ends_stride: bool = True) -> None:
         """Stimulate, advance the membranes, and prepare the diffusion."""
@@ -143,10 +143,15 @@ class Multidomain:
             self.solve(current)
             self.end_step()
 
-    def find_defect(self, current: Floats) -> None:
-        """From the `current` with which the fat answers the present potential."""
+    def extrapolate_defect(self, dt: float) -> Floats:
+        self.defect[0] += dt * self.defect[1]
+        return np.asarray(self.defect[0])
+
+    def correct_defect(self, current: Floats, window: float) -> None:
+        """The fat has answered the present potential with this `current`, a `window` after its last one."""
         assert self.likeness is not None
-        self.defect[:] = current + self.likeness.outflow(self._potential)
+        error = current + self.likeness.outflow(self._potential) - self.defect[0]
+        self.defect += [error, error / window]
 
     def raise_voltage(self, jump: Floats) -> None:
         """Add to the voltage between two steps, with the potential and the diffusion that the jump causes."""

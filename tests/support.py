@@ -57,16 +57,24 @@ def shared_file(name):
     return SHARED / name
 
 
-def small_case(folder, extra="", end=3, xml_edits=()):
+def iterating(xml, window=0.025):
+    """A shipped XML file with the scheme of docs/multidomain.md, in which muscle and fat iterate."""
+    tags = (ROOT / "docs" / "multidomain.md").read_text().split("```xml\n")[1].split("```")[0]
+    return (
+        xml.replace("</coupling-scheme:serial-explicit>", f"{tags}</coupling-scheme:serial-explicit>")
+        .replace("serial-explicit", "serial-implicit")
+        .replace('size value="0.2"', f'size value="{window}"')
+        .replace('substeps="true"', 'substeps="false"')
+    )
+
+
+def small_case(folder, extra="", end=3, xml_edits=(), iterates=False):
     """The main case's coupling on a small muscle."""
     folder.mkdir(exist_ok=True)
     (folder / "case.toml").write_text(SMALL_CASE + extra)
     xml = (ROOT / "precice-config.xml").read_text()
-    for old, new in [
-        ('<max-time value="60" />', f'<max-time value="{end}" />'),
-        ('size value="0.05"', 'size value="0.025"'),
-        *xml_edits,
-    ]:
+    xml = iterating(xml) if iterates else xml
+    for old, new in [('<max-time value="60" />', f'<max-time value="{end}" />'), *xml_edits]:
         assert old in xml, old
         xml = xml.replace(old, new)
     (folder / "precice-config.xml").write_text(xml)

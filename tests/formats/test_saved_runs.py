@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from myocouple import load, record
-from tests.support import difference, myocouple, read_csv, sets
+from tests.support import difference, myocouple, read_csv, sets, summary
 
 
 @pytest.mark.parametrize("version", ["1", "1-ec4a03b"])
@@ -37,3 +37,14 @@ def test_a_recording_is_read_reported_and_exported_and_its_case_is_recorded_agai
     # The fibres are drawn in another way, so only their statistics are the same.
     np.testing.assert_allclose(again.force, stored.force, rtol=0.1)
     assert difference(again.emg, stored.emg) < 0.2
+
+
+def test_a_limb_that_was_saved_on_an_earlier_mesh_is_computed_again_and_nothing_is_lost(tmp_path):
+    case = shutil.copytree(Path(__file__).parent / "1-ec4a03b" / "limb-run", tmp_path / "case")
+    saved = read_csv(case / "saved" / "emg.csv")
+    done = myocouple("run", case, "--out", case / "saved", "--restart", *sets("time.end=3"))
+    assert "computed again from 0" in done.stdout + done.stderr
+    np.testing.assert_array_equal(read_csv(case / "saved" / "earlier" / "1" / "emg.csv"), saved)
+    myocouple("run", case, "--out", case / "saved", "--restart", *sets("time.end=4"))
+    assert summary(case / "saved")["restarted_at"] == [3]
+    assert difference(read_csv(case / "saved" / "emg.csv")[: len(saved), 1:], saved[:, 1:]) < 0.2

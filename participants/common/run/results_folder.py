@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from participants.common.run.restart import RestartPoint, restart_policy
 from participants.common.settings.case import Case
 
 FORMAT_VERSION = 1
+_LIMB_MESH = 2
+"""Counts the ways in which releases have meshed a limb and traced its fibres. The first left no mark."""
 
 
 class ResultsFolder:
@@ -87,7 +90,7 @@ class ResultsFolder:
     def write_preview(self, arrays: dict[str, Any]) -> None:
         """A coarse copy of the geometry, which the report draws."""
         with replacing(self.path(PREVIEW)) as file:
-            np.savez_compressed(file, **arrays)
+            np.savez_compressed(file, limb_mesh=_LIMB_MESH, **arrays)
 
     def summarise(self, participant: str, own: dict[str, Any], shared: dict[str, Any]) -> None:
         """Add a participant's entry, and entries about the whole run, to summary.json."""
@@ -164,6 +167,11 @@ class ResultsFolder:
             and (summary["end"] or math.inf) >= case.end
         ):
             raise AlreadyCompleteError(f"The run in {source} is complete. To go on, set a later time.end.")
+        if start and _has_earlier_limb(source):
+            self.notices.append(
+                "An earlier release saved this limb on another mesh, so the run is computed again from 0."
+            )
+            return 0.0
         if not start and restart.time is None:
             self.notices.append(
                 f"There is no complete save in {source}, so the run starts from the beginning."
@@ -219,6 +227,12 @@ class ResultsFolder:
 
     def _write(self, name: str, content: dict[str, Any]) -> None:
         replace_text(self.folder / name, json.dumps(content, indent=2) + "\n")
+
+
+def _has_earlier_limb(folder: Path) -> bool:
+    with suppress(OSError, ValueError, BadZipFile), np.load(folder / PREVIEW) as preview:
+        return "tissues" in preview and preview.get("limb_mesh") != _LIMB_MESH
+    return False
 
 
 def replace_text(path: Path, text: str) -> None:

@@ -52,7 +52,7 @@ def test_the_arrangement_that_hangs_precice_is_warned_of():
     ],
 )
 def test_an_abort_of_precice_is_foreseen_in_a_case_and_in_a_bare_file(tmp_path, old, words):
-    small_case(tmp_path, xml_edits=[(old, "")])
+    small_case(tmp_path, xml_edits=[(old, "")], iterates=True)
     renamed = (tmp_path / "precice-config.xml").read_text().replace("Muscle", "Left").replace("Fat", "Right")
     (tmp_path / "other.xml").write_text(renamed)
     for target in (tmp_path, tmp_path / "other.xml"):

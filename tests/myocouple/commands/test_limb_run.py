@@ -1,6 +1,6 @@
 """`run` and `check` on a limb."""
 
-import re
+import shutil
 
 import meshio
 import numpy as np
@@ -8,7 +8,7 @@ import pytest
 
 import myocouple as api
 from tests.limbs import write_case
-from tests.support import INPUTS, ROOT, difference, myocouple, read_csv, sets, summary
+from tests.support import INPUTS, ROOT, difference, iterating, myocouple, read_csv, sets, summary
 
 CASE = """\
 time.end = 5
@@ -34,17 +34,12 @@ name = "voltage"
 at = [0, 0, 2]
 unit = 0
 """
-QUASI_NEWTON = (
-    "<absolute-or-relative-convergence-measure.*</acceleration:aitken>",
-    (ROOT / "docs" / "limb.md").read_text().split("```xml")[1].split("```")[0],
-)
 
 
 @pytest.fixture(scope="module")
 def case(tmp_path_factory):
     folder = write_case(tmp_path_factory.mktemp("limb"), CASE)
-    box = (ROOT / "tutorials" / "muscle-box" / "precice-config.xml").read_text()
-    (folder / "precice-config.xml").write_text(re.sub(*QUASI_NEWTON, box, flags=re.DOTALL))
+    shutil.copy(ROOT / "tutorials" / "muscle-box" / "precice-config.xml", folder)
     myocouple("run", folder, "--set=coupling=false", report=True)
     return folder
 
@@ -56,14 +51,33 @@ def test_it_agrees_with_the_lead_fields(case):
     assert "cut across the limb" in (case / "results" / "report.html").read_text()
 
 
-def test_coupled_on_two_ranks_and_restarted_it_is_the_same(case, tmp_path):
-    myocouple("run", case, "--out", tmp_path, "--set=time.end=1", "--ranks=Muscle=2", "--ranks=Fat=2")
-    myocouple("run", case, "--out", tmp_path, "--restart")
-    for name in ("emg.csv", "probes.csv"):
-        ours, alone = (read_csv(folder / name)[:, 1:] for folder in (tmp_path, case / "results"))
-        np.testing.assert_allclose((ours - alone) / np.abs(alone).max(axis=0), 0, atol=5e-3)
-    assert read_csv(tmp_path / "probes.csv")[:, 2].max() > 10
-    assert summary(tmp_path)["mean_iterations"] < 7
+def misfit(results, case):
+    """Of each signal, against its peak in one system."""
+    ours, alone = (
+        np.hstack([read_csv(folder / name)[:, 1:] for name in ("emg.csv", "probes.csv")])
+        for folder in (results, case / "results")
+    )
+    return (np.abs(ours - alone) / np.abs(alone).max(axis=0)).max()
+
+
+def test_in_one_pass_on_two_ranks_and_restarted_it_is_the_same(case, tmp_path):
+    myocouple("run", case, "--out", tmp_path / "a", "--set=time.end=1", "--ranks=Muscle=2", "--ranks=Fat=2")
+    myocouple("run", case, "--out", tmp_path / "a", "--restart")
+    myocouple("run", case, "--out", tmp_path / "b")
+    assert difference(*(read_csv(tmp_path / name / "emg.csv")[:, 1:] for name in "ab")) < 1e-5
+    assert misfit(tmp_path / "a", case) < 0.03
+    assert read_csv(tmp_path / "a" / "probes.csv")[:, 2].max() > 10
+
+
+def test_iterated_in_every_step_it_is_the_same_as_in_strides(case, tmp_path):
+    xml = iterating((case / "precice-config.xml").read_text()).replace("5e-2", "1e-3")
+    (tmp_path / "iterating.xml").write_text(xml)
+    myocouple("run", case, "--out", tmp_path / "a", f"--set=coupling={tmp_path / 'iterating.xml'}")
+    assert misfit(tmp_path / "a", case) < 5e-3
+    solves = [
+        summary(f)["participants"]["Muscle"]["solver"]["solves"] for f in (case / "results", tmp_path / "a")
+    ]
+    assert solves[0] < 60 < 400 < solves[1]
 
 
 def test_check_describes_the_limb(case):

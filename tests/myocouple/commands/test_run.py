@@ -12,6 +12,7 @@ from tests.support import (
     MYOCOUPLE,
     ROOT,
     difference,
+    iterating,
     myocouple,
     read_csv,
     sets,
@@ -36,7 +37,7 @@ at = [0, 0, 2]
 
 @pytest.fixture(scope="module")
 def launched(tmp_path_factory):
-    case = small_case(tmp_path_factory.mktemp("case with spaces é"), PROBES, xml_edits=TIGHT)
+    case = small_case(tmp_path_factory.mktemp("case with spaces é"), PROBES, xml_edits=TIGHT, iterates=True)
     done = myocouple("run", case)
     assert str(case / "results") in done.stdout.splitlines()[-1]
     return case
@@ -149,8 +150,18 @@ def test_a_gauge_in_the_fat_is_the_same_in_both_modes(launched, tmp_path, gauge)
     assert difference(partitioned, read_csv(launched / "results" / "emg.csv")[:10, 1:]) > 0.01
 
 
+def test_one_pass_with_a_likeness_gives_the_iterated_result_on_any_ranks(launched, tmp_path):
+    case = small_case(tmp_path, PROBES)
+    myocouple("run", case)
+    assert_same_results(case / "results", launched, 3e-3)
+    myocouple("run", case, "--out", tmp_path / "two", "--ranks=Muscle=2", "--ranks=Fat=2")
+    assert_same_results(tmp_path / "two", case, 1e-5)
+
+
 def test_windows_of_several_steps_are_repeated_from_their_start(launched, tmp_path):
-    case = small_case(tmp_path, PROBES, xml_edits=[*TIGHT, ('size value="0.025"', 'size value="0.1"')])
+    case = small_case(
+        tmp_path, PROBES, xml_edits=[*TIGHT, ('size value="0.025"', 'size value="0.1"')], iterates=True
+    )
     myocouple("run", case)
     assert summary(case / "results")["iterations"]["windows"] == 30
     assert_same_results(case / "results", launched, 5e-3)
@@ -159,12 +170,12 @@ def test_windows_of_several_steps_are_repeated_from_their_start(launched, tmp_pa
 
 @pytest.mark.thorough
 def test_the_tolerance_and_the_acceleration_change_the_iteration_counts(launched, tmp_path):
-    xml = (ROOT / "precice-config.xml").read_text()
+    xml = iterating((ROOT / "precice-config.xml").read_text())
     quasi_newton = xml[xml.index("<acceleration:IQN") : xml.index("</coupling-scheme:serial")]
     constant = '<acceleration:constant><relaxation value="0.5" /></acceleration:constant>'
     means = []
     for name, edits in (("loose", []), ("relaxed", [*TIGHT, (quasi_newton, constant)])):
-        case = small_case(tmp_path / name, end=1, xml_edits=edits)
+        case = small_case(tmp_path / name, end=1, xml_edits=edits, iterates=True)
         myocouple("run", case)
         means.append(summary(case / "results")["iterations"]["mean"])
     assert means[0] + 0.5 < summary(launched / "results")["iterations"]["mean"] < means[1] - 5

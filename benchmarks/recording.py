@@ -15,9 +15,8 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
-from benchmarks.validation.runs import ROOT
+from benchmarks.validation.runs import ROOT, THIGH
 
-THIGH = ROOT / "tutorials" / "thigh-recording"
 _LEAD_FIELDS = """\
 import sys, json, myocouple
 from mpi4py import MPI
@@ -91,11 +90,18 @@ class Benchmark:
             return
         for turn in range(3):
             for checkout in (self._arguments.against.resolve(), ROOT):
-                for results in (self._folder / "cache").rglob("*.npz"):
-                    results.unlink()
+                self._forget_results()
                 self.record(
                     f"the thigh in {checkout.name}{'' if turn else ', with compiling'}", {}, checkout=checkout
                 )
+
+    def shifts(self) -> None:
+        self._forget_results()
+        print(self.timed(sys.executable, "-m", "benchmarks.shifts", THIGH)[1], end="")
+
+    def _forget_results(self) -> None:
+        for results in (self._folder / "cache").rglob("*.npz"):
+            results.unlink()
 
     def forearm(self) -> None:
         if self._arguments.forearm:
@@ -156,7 +162,7 @@ def main() -> None:
     parser.add_argument(
         "studies",
         nargs="*",
-        choices=(studies := ["thigh", "against", "forearm", "lead_fields", "myogen"]),
+        choices=(studies := ["thigh", "against", "shifts", "forearm", "lead_fields", "myogen"]),
         help="by default all",
     )
     parser.add_argument("--biceps", type=Path, help="a closed surface in mm")

@@ -41,7 +41,7 @@ class Run:
 class Job(NamedTuple):
     case: Path
     overrides: Overrides
-    options: Sequence[str] = ("--no-report",)
+    options: Sequence[str] = ("--no-report", "--backend=embedded")
     checkout: Path = ROOT
     """Whose code runs, on this environment's libraries."""
 

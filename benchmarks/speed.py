@@ -1,6 +1,6 @@
 """The speed and the memory of `myocouple run`.
 
-python -m benchmarks.speed [--reference converged.csv] [--against CHECKOUT] [STUDY ...]
+python -m benchmarks.speed [--reference converged.csv] [--against CHECKOUT] [--biceps STL] [STUDY ...]
 """
 
 import os
@@ -11,6 +11,7 @@ import argparse
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 
@@ -20,12 +21,24 @@ from benchmarks.runs import Job, Run, timed
 from benchmarks.validation import probes
 from benchmarks.validation.independent.box import solve_box
 from benchmarks.validation.report import Report, percent
-from benchmarks.validation.runs import BOX, MONOLITHIC_BOX, ROOT, SPINDLE, Overrides, difference, read_signals
+from benchmarks.validation.runs import (
+    BOX,
+    MONOLITHIC_BOX,
+    ROOT,
+    SPINDLE,
+    THIGH,
+    Overrides,
+    difference,
+    read_signals,
+)
 
-STUDIES = ("cases", "against", "ranks", "limits", "accuracy")
+STUDIES = ("cases", "against", "biceps", "ranks", "limits", "accuracy")
 PHASES = ("membrane", "compartments", "potential", "mapping", "waiting", "rebuild", "output", "saving")
 LARGE = {"muscle.cells_across": [36, 18], "muscle.cell_length": 0.0116, "fat.cells": 4, "time.end": 4}
 TINY = {"muscle.cells_across": [3, 3], "muscle.cell_length": 0.05, "time.end": 1}
+LARGE_LIMB: Overrides = {"coupling": False, "time.end": 1, "units.count": 5, "limb.cell_size": 0.44}
+TINY_LIMB = {**LARGE_LIMB, **TINY, "limb.cell_size": 2, "limb.degree": 1}
+BICEPS = {"preset": "human", "units.count": 50, "limb.length_unit": "mm", "time.end": 8}
 CURVED = {"muscle.geometry.shape": "fusiform", "probes": []}
 
 
@@ -35,6 +48,7 @@ class Benchmark:
     reference_file: Path | None
     other: Path | None
     repeats: int
+    surface: Path | None
 
     @cached_property
     def reference(self) -> Floats:
@@ -49,7 +63,8 @@ class Benchmark:
             "box, coupled": Job(BOX, {}),
             "box in tetrahedra": Job(MONOLITHIC_BOX, {"muscle.cell_type": "tetrahedron"}),
             "spindle": Job(SPINDLE, {}),
-            "main case": Job(ROOT, {}, options=()),
+            "main case": Job(ROOT, {}, options=["--backend=embedded"]),
+            "box, coupled by preCICE": Job(BOX, {}, options=["--no-report", "--backend=precice"]),
         }
         self.report.table("case", "nodes", "membranes", "s in all", "MB", "stepping", *PHASES)
         for name, run in zip(jobs, timed(list(jobs.values()), self.repeats), strict=True):
@@ -58,13 +73,13 @@ class Benchmark:
             self.report.row(name, *sizes, f"{run.seconds:.0f}", f"{run.memory:.0f}", *times)
 
     def against(self) -> None:
-        """Each checkout runs its own box tutorials, and both run the spindle."""
+        """Each checkout runs its own cases."""
         if not self.other:
             return
         self.report.table("case", "the other, ms a ms", "this", "ratio", "errors", "difference in the EMG")
-        for case in (MONOLITHIC_BOX, BOX, SPINDLE):
-            theirs = case if case == SPINDLE else self.other / case.relative_to(ROOT)
-            other, own = timed([Job(theirs, {}, checkout=self.other), Job(case, {})], self.repeats)
+        for case in (MONOLITHIC_BOX, BOX, ROOT):
+            theirs = Job(self.other / case.relative_to(ROOT), {}, checkout=self.other)
+            other, own = timed([theirs, Job(case, {})], self.repeats)
             self.report.row(
                 case.name,
                 *(f"{1000 * run.per_ms():.0f}" for run in (other, own)),
@@ -73,13 +88,44 @@ class Benchmark:
                 percent(difference(own.emg, other.emg)),
             )
 
+    def biceps(self) -> None:
+        """Muscle and fat on a closed surface, under each checkout's own XML of the box."""
+        if not self.surface:
+            return
+        keys = BICEPS | {"limb.geometry": str(self.surface.resolve())}
+        with TemporaryDirectory() as folder:
+            (case := Path(folder, "case.toml")).touch()
+            xml = BOX.relative_to(ROOT) / "precice-config.xml"
+            jobs = {
+                "one system at a quarter of the step": Job(
+                    case, keys | {"coupling": False, "time.step": 0.00625}
+                ),
+                "coupled": Job(case, keys | {"coupling": str(ROOT / xml)}),
+            }
+            if self.other:
+                jobs["the other"] = Job(case, keys | {"coupling": str(self.other / xml)}, checkout=self.other)
+            runs = timed(list(jobs.values()))
+        self.report.table(
+            "biceps", "membranes", "MB", "set-up, s", "stepping", *PHASES, "difference in the EMG"
+        )
+        for name, run in zip(jobs, runs, strict=True):
+            times = (f"{1000 * run.per_ms(phase):.0f}" for phase in ("stepping", *PHASES))
+            sizes = (
+                f"{n:,.0f}" for n in (run.muscle["membranes"], run.memory, run.muscle["seconds"]["setup"])
+            )
+            self.report.row(name, *sizes, *times, percent(difference(run.emg, runs[0].emg)))
+
     def ranks(self) -> None:
         self.report.table("muscle", "nodes", "ranks", "ms a ms", "MB a rank", "over a tiny mesh's", "share")
-        for name, shape in (("box", {}), ("spindle", CURVED)):
+        for name, case, sizes in (
+            ("box", MONOLITHIC_BOX, (LARGE, TINY)),
+            ("spindle", MONOLITHIC_BOX, (LARGE | CURVED, TINY | CURVED)),
+            ("thigh", THIGH, (LARGE_LIMB, TINY_LIMB)),
+        ):
             jobs = [
-                Job(MONOLITHIC_BOX, size | shape | {"probes": []}, ["--no-report", f"--ranks=Muscle={count}"])
+                Job(case, size | {"probes": []}, ["--no-report", f"--ranks=Muscle={count}"])
                 for count in (1, 2, 4)
-                for size in (LARGE, TINY)
+                for size in sizes
             ]
             runs = timed(jobs, min(self.repeats, 2))
             own = [
@@ -103,6 +149,8 @@ class Benchmark:
             (run,) = timed([Job(MONOLITHIC_BOX, keys)], self.repeats)
             for phase, *shares in machine.shares(run, round(run.summary["end"] / 0.05), layers):
                 self.report.row(name, phase, *(f"{share:.0%}" for share in shares))
+        for phase, *shares in machine.limb_shares():
+            self.report.row("thigh", phase, *(f"{share:.0%}" for share in shares))
 
     def accuracy(self) -> None:
         """The plot of the box's error against its cost."""
@@ -133,13 +181,14 @@ def main() -> None:
         "--reference", type=Path, help="the box's converged probes; by default a spectral solve"
     )
     parser.add_argument("--against", type=Path, help="another checkout of myocouple, to compare with")
+    parser.add_argument("--biceps", type=Path, help="a closed surface in mm")
     parser.add_argument("--repeats", type=int, default=3, help="a run counts with the fastest of these")
     arguments = parser.parse_args()
     report, other = (
         Report(ROOT / "docs" / "images", None, None),
         arguments.against and arguments.against.resolve(),
     )
-    benchmark = Benchmark(report, arguments.reference, other, arguments.repeats)
+    benchmark = Benchmark(report, arguments.reference, other, arguments.repeats, arguments.biceps)
     for name in arguments.studies or STUDIES:
         getattr(benchmark, name)()
 

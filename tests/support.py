@@ -14,6 +14,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 
+from benchmarks.validation.runs import iterating
 from participants.common.anatomy.layered.build import build_anatomy
 from participants.common.cache import cache_folder
 from participants.common.settings.sections.muscle_case import Settings
@@ -55,17 +56,6 @@ def shared_file(name):
     if not (SHARED / name).exists():
         pytest.skip(f"needs ../shared/{name}, which is not part of the project")
     return SHARED / name
-
-
-def iterating(xml, window=0.025):
-    """A shipped XML file with the scheme of docs/multidomain.md, in which muscle and fat iterate."""
-    tags = (ROOT / "docs" / "multidomain.md").read_text().split("```xml\n")[1].split("```")[0]
-    return (
-        xml.replace("</coupling-scheme:serial-explicit>", f"{tags}</coupling-scheme:serial-explicit>")
-        .replace("serial-explicit", "serial-implicit")
-        .replace('size value="0.2"', f'size value="{window}"')
-        .replace('substeps="true"', 'substeps="false"')
-    )
 
 
 def small_case(folder, extra="", end=3, xml_edits=(), iterates=False):

@@ -1,12 +1,11 @@
 """Muscle and fat as two participants against the same tissue in one system."""
 
-import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from adapter.arrays import Floats
 from benchmarks.validation.report import Report
-from benchmarks.validation.runs import BOX, Overrides, difference, run_case
+from benchmarks.validation.runs import BOX, Overrides, difference, iterating, run_case
 
 TIGHT = 1e-7
 SPINDLE = {
@@ -19,28 +18,23 @@ SPINDLE = {
 """What turns the box tutorial into a curved muscle under fat and skin."""
 
 
-def coupled(overrides: Overrides, limit: float | None = None) -> Floats:
-    """The EMG of the coupled tutorial, with another relative limit in a copy of its XML if one is given."""
-    if limit is None:
+def coupled(overrides: Overrides, iterates: bool) -> Floats:
+    """The EMG of the coupled tutorial, as it is shipped or with tight iterations in every step."""
+    if not iterates:
         return run_case(BOX, overrides)
-    text, count = re.subn(
-        r'rel-limit="[^"]*"', f'rel-limit="{limit}"', (BOX / "precice-config.xml").read_text()
-    )
-    if count != 1:
-        raise RuntimeError("the tutorial no longer has exactly one relative limit")
     with TemporaryDirectory() as folder:
         copy = Path(folder) / "precice-config.xml"
-        copy.write_text(text)
+        copy.write_text(iterating((BOX / copy.name).read_text(), 0.05).replace("5e-2", str(TIGHT)))
         return run_case(BOX, {**overrides, "coupling": str(copy)})
 
 
-def differences(overrides: Overrides, limits: list[float | None]) -> list[float]:
-    """The EMG's difference from the one-system solve, for each limit. `overrides` must set time.end."""
+def differences(overrides: Overrides) -> list[float]:
+    """Those of the EMG from one system's, with iterations and as shipped. `overrides` must set time.end."""
     whole = run_case(BOX, {**overrides, "coupling": False})
-    return [difference(coupled(overrides, limit), whole) for limit in limits]
+    return [difference(coupled(overrides, iterates), whole) for iterates in (True, False)]
 
 
 def main(report: Report) -> None:
-    report.table("muscle", f"rel-limit {TIGHT:g}", "as shipped")
+    report.table("muscle", f"iterated to {TIGHT:g}", "as shipped")
     for name, overrides in {"box": {}, "spindle, with skin": SPINDLE}.items():
-        report.row(name, *(f"{d:.1e}" for d in differences(overrides | {"time.end": 3}, [TIGHT, None])))
+        report.row(name, *(f"{d:.1e}" for d in differences(overrides | {"time.end": 3})))

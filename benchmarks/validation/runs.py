@@ -22,6 +22,7 @@ from participants.electrophysiology.multidomain.model import Multidomain
 ROOT = Path(__file__).resolve().parents[2]
 BOX, MONOLITHIC_BOX = ROOT / "tutorials" / "muscle-box", ROOT / "tutorials" / "muscle-box-monolithic"
 SPINDLE = ROOT / "benchmarks" / "spindle"
+THIGH = ROOT / "tutorials" / "thigh-recording"
 
 Overrides = Mapping[str, Any]
 
@@ -60,3 +61,14 @@ def uniform_unit(factor: float, **keys: Any) -> dict[str, Any]:
 def difference(values: Floats, reference: Floats) -> float:
     """The 2-norm of the difference, relative to the reference's."""
     return float(np.linalg.norm(values - reference) / np.linalg.norm(reference))
+
+
+def iterating(xml: str, window: float = 0.025) -> str:
+    """A shipped XML file with the scheme of docs/multidomain.md, in which muscle and fat iterate."""
+    tags = (ROOT / "docs" / "multidomain.md").read_text().split("```xml\n")[1].split("```")[0]
+    return (
+        xml.replace("</coupling-scheme:serial-explicit>", f"{tags}</coupling-scheme:serial-explicit>")
+        .replace("serial-explicit", "serial-implicit")
+        .replace('size value="0.2"', f'size value="{window}"')
+        .replace('substeps="true"', 'substeps="false"')
+    )

@@ -1,6 +1,7 @@
 """The stages of a recording, joined. Each is given only those settings that may change its result."""
 
 import logging
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ from participants.electrophysiology.stepper import UnitPotentials
 
 if TYPE_CHECKING:
     from participants.common.anatomy.model import Anatomy
+    from participants.electrophysiology.patch import Patch
     from participants.electrophysiology.unit_potentials import MotorUnits
     from participants.fat_layer.lead_field import LeadField
 
@@ -49,7 +51,30 @@ def lead_field(tissues: "Anatomy", settings: Settings, comm: MPI.Intracomm) -> "
 def unit_potentials(settings: Settings, comm: MPI.Intracomm) -> UnitPotentials:
     """Collective."""
     rate = settings.recording.rate or USUAL_RATE
-    return _unit_potentials(_of_subject(settings), _stretches(settings), rate, comm=comm)
+    subject, grid = _of_subject(settings), settings.electrodes
+    if settings.limb and any(grid.shift):
+        from participants.electrophysiology.patch import may_have_patch
+
+        unshifted = subject.model_copy(update={"electrodes": grid.without("shift", "montage")})
+        if may_have_patch(grid) and (patch := _surroundings(unshifted).patch):
+            log.info(
+                "A lattice of %d x %d electrodes serves all small shifts.", *map(len, patch.lattice_offsets)
+            )
+            subject = subject.model_copy(update={"electrodes": patch.lattice})
+            return patch.shifted(_unit_potentials(subject, _stretches(settings), rate, comm=comm), grid)
+    return _unit_potentials(subject, _stretches(settings), rate, comm=comm)
+
+
+@dataclass(frozen=True, eq=False)
+class _Surroundings:
+    patch: "Patch | None"
+
+
+@stage()
+def _surroundings(settings: Settings) -> _Surroundings:
+    from participants.electrophysiology.patch import patch_around
+
+    return _Surroundings(patch_around(anatomy(settings), settings.electrodes))
 
 
 @stage(stored=False)

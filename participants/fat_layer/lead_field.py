@@ -67,10 +67,10 @@ class LeadField:
             part = slice(start, start + _AT_ONCE)
             weights, distances[part] = self.space.weights(points[part])
             used = np.flatnonzero(np.bincount(weights.indices))
-            weights = weights[:, used]
+            weights = weights[:, used].astype(self.values.dtype)
             for first in range(0, len(self.electrodes), _COLUMNS):
                 columns = slice(first, first + _COLUMNS)
-                values[part, columns] = weights @ self.values[used, columns].astype(float)
+                values[part, columns] = weights @ self.values[used, columns]
         return values, distances
 
     def write(self, path: str | Path) -> None:

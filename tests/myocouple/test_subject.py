@@ -82,6 +82,25 @@ def test_a_shift_moves_the_grid_and_leaves_the_subject(name, step, request):
     assert subject.settings["electrodes"]["shift"] == [0, 0]
 
 
+def test_small_shifts_on_a_limb_are_interpolated_from_one_lattice(monkeypatch, caplog):
+    geometry = {"shape": "cylinder", "length": 9, "radii": {"muscle": 0.8, "fat": 1.8}}
+    grid = {"rows": 3, "columns": 2, "spacing": 0.5, "montage": "single-differential", "shift": [1.3, -0.7]}
+    keys = {"limb": {"geometry": geometry, "cell_size": 1}, "electrodes": grid}
+    subject = Subject(settings=keys | {"units.count": 3, "fibres.wave": "rosenfalck", "time.end": 200})
+    interpolated = subject.record()
+    caplog.clear()
+    with caplog.at_level("INFO"):
+        subject.replace({"electrodes.shift": [-2, 2]}).record()
+    assert "lattice" in caplog.text
+    assert "Solving" not in caplog.text
+    monkeypatch.setattr("participants.electrophysiology.patch.REACH", 0)
+    solved = subject.replace({}).record()
+    assert_same_units(solved, interpolated)
+    assert solved.channels == interpolated.channels
+    np.testing.assert_allclose(interpolated.positions, solved.positions, atol=0.03)
+    assert 0 < difference(interpolated.emg, solved.emg) < 0.03
+
+
 def test_a_replaced_subject_shares_the_stages_that_it_can(limb, caplog, monkeypatch, tmp_path):
     caplog.set_level(logging.INFO)
     limb.record()

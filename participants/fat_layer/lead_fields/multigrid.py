@@ -96,6 +96,7 @@ class Multigrid:
             _Rows(*(array.ctypes.data for array in arrays[start : start + 3])) for start in range(1, 16, 3)
         ]
         self._rows, self._factor, self._coarse_size = rows[:3], (*rows[3:], arrays[-1]), len(arrays[-1])
+        self.cycles = 0
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """(rows, n) for (rows, n) loads, both in the order of the levels."""
@@ -112,6 +113,7 @@ class Multigrid:
             call(kernel.descend, size, *self._rows, inverse, alpha, x, r, z, p, q, coarse)
             call(kernel.solve_coarse, self._coarse_size, *self._factor, coarse)
             call(kernel.ascend, size, *self._rows, inverse, r, z, coarse, change, rz)
+            self.cycles += 1
             if not iteration:
                 goal = TOLERANCE**2 * rz
             if not np.isfinite(rz).all():

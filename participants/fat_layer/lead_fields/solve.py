@@ -53,7 +53,7 @@ def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solv
         "the lead fields",
         "Use larger cells or fewer electrodes.",
     )
-    levels = Levels.shared(_levels(space, sigma, directions) if comm.rank == 0 else None, comm)
+    levels = Levels.shared(levels_of(space, sigma, directions) if comm.rank == 0 else None, comm)
     multigrid = Multigrid(levels)
 
     def solver(electrodes: sparse.csr_array) -> np.ndarray:
@@ -89,7 +89,7 @@ def _on_lines(conductor: VolumeConductor, _: MPI.Intracomm) -> tuple[Solver, Flo
     return solver, volumes / volumes.sum()
 
 
-def _levels(space: Elements, sigma: Floats, directions: Floats) -> Levels:
+def levels_of(space: Elements, sigma: Floats, directions: Floats) -> Levels:
     linear, conductances = (
         LagrangeSpace(space.mesh, 1),
         assembly.edge_conductances(space.mesh, sigma, directions),

@@ -12,6 +12,7 @@ import adapter
 from adapter.backend import choose_backend
 from adapter.config import load
 from adapter.errors import ConfigurationError, CouplingError
+from benchmarks.validation.runs import iterating
 from tests.adapter.helpers import CONFIG, MEASURE, configure, join, pair
 from tests.support import ROOT
 
@@ -86,7 +87,11 @@ def test_auto_keeps_to_the_engine_where_precice_would_fail(site, caplog):
 
 
 def test_what_only_precice_can_run_needs_it(site):
-    configure((ROOT / "precice-config.xml").read_text().replace('size value="1"', 'size value="0.12"'))
+    configure(
+        iterating((ROOT / "precice-config.xml").read_text(), 0.05).replace(
+            'size value="1"', 'size value="0.12"'
+        )
+    )
     with pytest.raises(ConfigurationError, match="multiple"):
         choose_backend(load(CONFIG))
     (site / "precice.py").write_text(WORKING)

@@ -27,4 +27,6 @@ def test_opendihus_set_up_gives_its_result():
 @pytest.mark.parametrize("shape", [{}, partition.SPINDLE], ids=["box", "spindle"])
 def test_two_participants_equal_one_system(shape):
     small = {"muscle.cells_across": [4, 4], "muscle.cell_length": 0.05, "time.end": 0.5}
-    assert partition.differences(shape | small, [partition.TIGHT])[0] < 1e-4
+    iterated, in_one_pass = partition.differences(shape | small)
+    assert iterated < 1e-4
+    assert in_one_pass < 5e-3

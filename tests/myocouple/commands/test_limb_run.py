@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import myocouple as api
+from benchmarks.validation.runs import iterating
 from tests.limbs import write_case
-from tests.support import INPUTS, ROOT, difference, iterating, myocouple, read_csv, sets, summary
+from tests.support import INPUTS, ROOT, difference, myocouple, read_csv, sets, summary
 
 CASE = """\
 time.end = 5

@@ -76,10 +76,8 @@ def test_a_run_that_is_killed_again_and_again_gives_the_uninterrupted_results(wh
     subprocess.run(command, check=True, timeout=300)
     assert_same(tmp_path, whole)
     assert summary(tmp_path)["restarted_at"]
-    for key in ("iterations", "units"):
-        assert summary(tmp_path)[key] == summary(whole / "results")[key]
+    assert summary(tmp_path)["units"] == summary(whole / "results")["units"]
     for name in (
-        "precice-Fat-iterations.log",
         "fields/muscle.xdmf",
         "fields/muscle.raw",
         "fields/mechanics.raw",

@@ -7,12 +7,12 @@ import time
 import numpy as np
 import pytest
 
+from benchmarks.validation.runs import iterating
 from tests.support import (
     MPIEXEC,
     MYOCOUPLE,
     ROOT,
     difference,
-    iterating,
     myocouple,
     read_csv,
     sets,

@@ -70,7 +70,7 @@ def test_a_failed_solve_falls_back_and_a_failed_fallback_stops_the_run_with_the_
     assert "solver.fallback takes over" in myocouple("run", case, *failing).stderr
     assert summary(case / "results")["participants"]["Muscle"]["solver"]["method"] == "fallback"
     done = myocouple("run", case, *failing, *sets("solver.fallback={ksp_max_it=1}"), check=False)
-    assert_one_error(done, tmp_path, "Muscle stopped at t = 0.025 ms", "DIVERGED_")
+    assert_one_error(done, tmp_path, "Muscle stopped at t = 0.1 ms", "DIVERGED_")
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     probes = "".join(f"[[probes]]\nname = '{name}'\nat = [0, 0, 1]\n" for name in NAMES)
-    case = small_case(tmp_path_factory.mktemp("report") / "<b>case & co", probes, end=4)
+    case = small_case(tmp_path_factory.mktemp("report") / "<b>case & co", probes, end=4, iterates=True)
     assert "report.html" in myocouple("run", case, report=True).stdout
     return case / "results"
 

@@ -139,7 +139,7 @@ class Skin:
     def _normals(self, points: Floats) -> Floats:
         return self.surface.normals[self._search.nearest(points)[1]]
 
-    def _offsets(self, settings: ElectrodeSettings) -> list[Floats]:
+    def offsets(self, settings: ElectrodeSettings) -> list[Floats]:
         """The rows' and columns' distances from the site, in cm. By default they stay over the muscle."""
         target, offsets = self.target, []
         length = 1.6 * min(settings.centre[0], 1 - settings.centre[0]) * np.ptp(target.points @ target.axis)
@@ -207,7 +207,7 @@ class Skin:
         site, axis, rings = self.site(settings), self.target.axis, []
         mean = self.target.points.mean(axis=0)
         middle = self._outline(self.surface, mean + ((site - mean) @ axis) * axis).mean(axis=0)
-        for distance in self._offsets(settings)[0]:
+        for distance in self.offsets(settings)[0]:
             centre = middle + distance * axis
             outline = self._outline(self.surface, centre)
             start = int((unit(outline - centre) @ (site - middle)).argmax())
@@ -216,7 +216,7 @@ class Skin:
         return np.array(rings)
 
     def _grid(self, settings: ElectrodeSettings) -> Floats:
-        site, (along, across) = self.site(settings)[None], self._offsets(settings)
+        site, (along, across) = self.site(settings)[None], self.offsets(settings)
         self._require_room(settings, site[0], along, across)
         normal, points = self._normals(site)[0], self.target.fibres.points
         under = np.argsort(np.linalg.norm(points - site, axis=1))[: max(len(points) // 50, 1)]

@@ -29,14 +29,14 @@ class SolverSettings(Section):
     """A linear solver."""
 
     method: Literal["auto", "separable", "direct", "multigrid", "algebraic-multigrid", "petsc"] = "auto"
-    """`separable` solves a prism in the modes of its cross-section. `direct` eliminates layer after layer.
-    `multigrid` is CG with line solves and a coarse grid, and `algebraic-multigrid` is CG with PETSc's GAMG.
-    `petsc` starts from GMRES with ILU on each rank. `auto` takes the method that the keys below belong to;
-    without any, `separable` where it applies, `direct` where its factor is small enough and else
-    `multigrid`."""
+    """`separable` solves a prism in the modes of its cross-section. `direct` eliminates layer after layer, or
+    on a limb by nested dissection. `multigrid` is CG with line solves and a coarse grid, and
+    `algebraic-multigrid` is CG with PETSc's GAMG. `petsc` starts from GMRES with ILU on each rank. `auto`
+    takes the method that the keys below belong to; without any, `separable` where it applies, `direct` where
+    its factor is small enough and else `multigrid`."""
     precision: Literal["single", "double"] | None = None
     """Of the direct factor. By default single in the muscle, where it corrects a good guess, and double in
-    the fat."""
+    a layer of fat. A limb's passive tissue has single too."""
     tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
     """Relative residual at which an iterative method stops. By default 2e-3 for the muscle's potential,
     which starts from a good guess, 1e-7 for its block system and 1e-6 in the fat."""

@@ -36,7 +36,7 @@ class ElectrodeSettings(Section):
     and of the way round, where 0.5 is the skin nearest to the muscle."""
     shift: Annotated[list[float], Field(min_length=2, max_length=2)] = [0.0, 0.0]
     """Moves the grid by [along, across] in cm, towards its later rows and columns. The subject stays as it
-    is."""
+    is. On a limb, all shifts of up to 2 cm share one computation."""
     layout: Literal["grid", "rings"] = "grid"
     """A flat `grid`, or `rings` around the limb, one for each row, with the columns evenly spaced."""
     position: Point | None = None

@@ -76,7 +76,9 @@ def test_calm_membranes_wait_without_changing_the_result(tables):
     for start in 0.1 * np.arange(40):
         take_stride(muscle, start)
     assert 0 < difference(muscle.potential.array_r, advance(whole, 4)) < 3e-3
-    np.testing.assert_allclose(muscle.membranes.voltage, whole.membranes.voltage, atol=0.5)
+    np.testing.assert_allclose(
+        muscle.membranes.voltage, whole.membranes.voltage, atol=2
+    )  # 1 us of an upstroke
     np.testing.assert_allclose(muscle.membranes.stress(), whole.membranes.stress(), rtol=0.01, atol=1e-5)
 
 

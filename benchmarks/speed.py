@@ -113,7 +113,8 @@ class Benchmark:
             sizes = (
                 f"{n:,.0f}" for n in (run.muscle["membranes"], run.memory, run.muscle["seconds"]["setup"])
             )
-            self.report.row(name, *sizes, *times, percent(difference(run.emg, runs[0].emg)))
+            is_same_subject = name != "the other"
+            self.report.row(name, *sizes, *times, percent(difference(run.emg, runs[0].emg)) * is_same_subject)
 
     def ranks(self) -> None:
         self.report.table("muscle", "nodes", "ranks", "ms a ms", "MB a rank", "over a tiny mesh's", "share")

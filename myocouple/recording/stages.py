@@ -55,7 +55,7 @@ def unit_potentials(settings: Settings, comm: MPI.Intracomm) -> UnitPotentials:
     if settings.limb and any(grid.shift):
         from participants.electrophysiology.patch import may_have_patch
 
-        unshifted = subject.model_copy(update={"electrodes": grid.without("shift", "montage")})
+        unshifted = subject.model_copy(update={"electrodes": grid.without("shift")})
         if may_have_patch(grid) and (patch := _surroundings(unshifted).patch):
             log.info(
                 "A lattice of %d x %d electrodes serves all small shifts.", *map(len, patch.lattice_offsets)

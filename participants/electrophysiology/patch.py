@@ -21,9 +21,9 @@ from participants.electrophysiology.stepper import UnitPotentials
 
 REACH = 2.0
 """In cm: the largest shift, along or across, that a patch holds."""
-_PITCH = (0.8, 1.05)
-"""Of the lattice, along and across the fibres, over the depth of the shallowest. It was tuned on the thigh to
-leave less than 1%."""
+_ALONG, _FOR_DIFFERENCES, _ACROSS = 0.75, 0.5, 1.05
+"""The lattice's pitch along and across the fibres, over the depth of the shallowest. These were tuned on the
+thigh and on a cylinder."""
 _MOST_ELECTRODES, _DEGREE = 400, 5
 
 
@@ -66,17 +66,19 @@ def may_have_patch(grid: ElectrodeSettings) -> bool:
 
 
 def patch_around(anatomy: Anatomy, grid: ElectrodeSettings) -> Patch | None:
-    """For a monopolar grid without a shift. None where it does not fit on the skin, or where fibres lie so
+    """For a grid without a shift. None where it does not fit on the skin, or where fibres lie so
     near that it would cost too much."""
     tracks = [anatomy.tracks(muscle, np.ones(1), 0.3)[0] for muscle in anatomy.muscles]
     offsets, fibres = anatomy.skin.offsets(grid), KDTree(np.vstack([t.points.reshape(-1, 3) for t in tracks]))
     halves = np.array([own[-1] + REACH for own in offsets])
-    pitches = np.array(_PITCH if grid.angle % 180 == 0 else [_PITCH[0]] * 2)
+    along = _ALONG if grid.montage == "monopolar" else _FOR_DIFFERENCES
+    pitches = np.array([along, _ACROSS if grid.angle % 180 == 0 else along])
 
     def lattice(pitch: Floats) -> ElectrodeSettings:
         """It has half a pitch to spare, because a spline errs most at its ends."""
         rows, columns = (math.ceil(count) + 2 for count in 2 * halves / pitch)
-        return grid.model_copy(update={"rows": rows, "columns": columns, "spacing": pitch.tolist()})
+        sizes = {"rows": rows, "columns": columns, "spacing": pitch.tolist()}
+        return grid.without("montage").model_copy(update=sizes)
 
     try:
         depth = fibres.query(anatomy.skin.centres(lattice(np.full(2, 0.5)))[1])[0].min()

@@ -88,7 +88,7 @@ def lead_field_needs(nodes: int, electrodes: int) -> tuple[float, float]:
 
 @stage()
 def lead_fields(conductor: VolumeConductor, *, comm: "MPI.Intracomm") -> LeadField:
-    """Collective. DOLFINx loads only here, which a cached result spares."""
+    """Collective. The solvers load only here, which a cached result spares."""
     from participants.fat_layer.lead_fields.solve import solve
 
     started, space, electrodes = time.perf_counter(), conductor.conduction.space, conductor.electrodes

@@ -77,6 +77,7 @@ class Benchmark:
         return seconds, facts
 
     def thigh(self) -> None:
+        self._forget_results()
         self.record("60 s of the thigh, from an empty cache", {})
         self.record("with another drive, on one rank", {"firing.drive": [[0, 0], [2000, 0.25]]}, 1)
         self.record("ten times as long, on one rank", {"time.end": 600_000}, 1)

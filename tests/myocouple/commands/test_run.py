@@ -216,7 +216,7 @@ def test_the_main_case_runs_on_the_biceps_with_no_other_change(tmp_path):
 @pytest.mark.thorough
 def test_the_biceps_under_its_own_fat_file_keeps_the_current_on_any_ranks(tmp_path):
     biceps = shared_file("data/left_biceps_brachii_7x7fibers.bin")
-    case = small_case(tmp_path, end=1, xml_edits=[*TIGHT, ("nearest-neighbor", "nearest-projection")])
+    case = small_case(tmp_path, end=1, xml_edits=[("nearest-neighbor", "nearest-projection")])
     (case / "case.toml").write_text((case / "case.toml").read_text().replace("thickness = 0.2", ""))
     options = sets(f"muscle.geometry={biceps}", f"fat.geometry={biceps}_fat.bin", "muscle.cells_across=[4,4]")
     for ranks in (1, 2):
@@ -231,6 +231,10 @@ def test_the_biceps_under_its_own_fat_file_keeps_the_current_on_any_ranks(tmp_pa
         )
         assert 0 < summary(case / str(ranks))["participants"]["Muscle"]["largest_net_current"] < 1e-10
     assert difference(*(read_csv(case / ranks / "emg.csv")[:, 1:] for ranks in "12")) < 1e-5
+    xml = case / "precice-config.xml"
+    xml.write_text(iterating(xml.read_text()).replace(*TIGHT[0]))
+    myocouple("run", case, *options)
+    assert difference(*(read_csv(case / name / "emg.csv")[:, 1:] for name in ("1", "results"))) < 0.01
 
 
 @pytest.mark.thorough

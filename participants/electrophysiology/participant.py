@@ -114,12 +114,11 @@ def _step_coupled(
         step = coupling.begin_step(exchange.stride)
         session.time, current = step.end, exchange.entering_current(step)
         if exchange.subcycles or step.iteration == 1:
-            count = math.ceil(step.dt / session.settings.time.step * (1 - 1e-9))
-            *passed, last = (step.start + k * step.dt / count for k in range(count))
-            for start in passed:
-                muscle.pass_step(start, step.dt / count, current)
-                output.watch(start + step.dt / count)
-            muscle.begin_step(last, step.dt / count)
+            *passed, (last, dt, _) = equal_steps(0.0, step.dt, session.settings.time.step)
+            for start, _, end in passed:
+                muscle.pass_step(step.start + start, dt, current)
+                output.watch(step.start + end)
+            muscle.begin_step(step.start + last, dt)
         muscle.solve(current)
         exchange.write(step.end)
         if exchange.subcycles:

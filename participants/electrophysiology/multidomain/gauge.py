@@ -7,10 +7,9 @@ import numpy as np
 from adapter.arrays import Floats
 from participants.common.anatomy.layered.anatomy import LayeredAnatomy
 from participants.common.errors import SettingError
-from participants.common.numerics.conduction import conduction_matrix
 from participants.common.numerics.dirichlet import DirichletProblem
-from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.linear.solver import SolverDefaults
+from participants.common.numerics.passive_tissue import FatLayer
 from participants.common.settings.sections.muscle_case import Settings
 
 _DEFAULTS = SolverDefaults("the gauge in the fat", "fat.solver", tolerance=1e-6, precision="double")
@@ -36,11 +35,11 @@ def _onto_interface(
 ) -> Floats:
     """Weights on the muscle's nodes that give the same sum over any solution as `weights` do on the whole
     anatomy's. By reciprocity, they are the shares in which such a load leaves the fat."""
-    fat, nodes, interface = DistributedMesh(anatomy.fat_mesh, comm), anatomy.fat_nodes, anatomy.fat_interface
-    matrix = conduction_matrix(fat, anatomy.conductivities(fat.line_mesh))
-    problem = DirichletProblem(fat, matrix, interface, settings.fat.solver, _DEFAULTS)
+    layer, nodes, interface = FatLayer(anatomy, comm), anatomy.fat_nodes, anatomy.fat_interface
+    fat = layer.domain
+    problem = DirichletProblem(fat, layer.matrix(), interface, settings.fat.solver, _DEFAULTS)
     load, adjoint, inflow = (fat.vector() for _ in range(3))
-    load.array[:] = weights[nodes[fat.nodes]]
+    load.array[:] = weights[layer.nodes]
     problem.solve(adjoint, load)
     problem.inflow(inflow)
     moved = weights.copy()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, Indices
 from participants.common.numerics.distributed_mesh import DistributedLines
 from participants.common.settings.sections.motor_units import StimulusSettings
 from participants.electrophysiology.motor_units.pool import Pool
@@ -43,14 +43,16 @@ class Stimulus:
 
     def is_due(self, t: float, dt: float) -> bool:
         """Whether a firing begins that is nearest to the start of this step, or before it."""
-        return bool((np.isnan(self.applied) & (self._times < t + dt / 2)).any())
+        return len(self._due(t, dt)) > 0
+
+    def _due(self, t: float, dt: float) -> Indices:
+        return np.flatnonzero(np.isnan(self.applied) & (self._times < t + dt / 2))
 
     def jump(self, t: float, dt: float, voltage: Floats) -> Floats | None:
         """The rise of the voltage at the start of a step, from the firings that are nearest to it."""
         if self._settings.kind != "voltage":
             return None
-        due = np.flatnonzero(np.isnan(self.applied) & (self._times < t + dt / 2))
-        if not len(due):
+        if not len(due := self._due(t, dt)):
             return None
         self.applied[due] = t
         jump = np.zeros(self._entries)

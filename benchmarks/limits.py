@@ -72,8 +72,7 @@ class Machine:
 
         conductor = conductor_of(open_anatomy(settings, degree=None), settings)
         tissue, count = conductor.conduction, 32
-        assert tissue.directions is not None
-        multigrid = Multigrid(levels := levels_of(tissue.space, tissue.sigma, tissue.directions))
+        multigrid = Multigrid(levels := levels_of(tissue.space, tissue.sigma))
         loads = (conductor.electrodes.weights[:count].toarray() - conductor.reference)[:, levels.order].T
         seconds = timeit(lambda: multigrid.solve(loads), number=1) / multigrid.cycles
         # A cycle reads a triangle five times, the interpolation twice and the coarse factor's two once.

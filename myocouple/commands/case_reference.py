@@ -45,7 +45,7 @@ def case_reference() -> str:
             f"| `{name}` | {_default(field)} | {_meaning(field)} |"
             for name, field in fields.items()
             if not (isinstance(field.annotation, type) and section_of(field))
-            and name not in ("probes", "limb", "muscles")
+            and name not in ("probes", "limb", "muscles", "tendons")
         ]
         parts.append("\n".join(["| key | default | meaning |", "|---|---|---|", *rows, ""]))
     return "\n".join(parts)

@@ -27,7 +27,7 @@ from myocouple.launcher.ranks import on_root
 from participants.common.errors import AlreadyCompleteError, InputError
 from participants.common.run.restart import restart_policy
 from participants.common.run.results_folder import ResultsFolder
-from participants.common.settings.case import Case
+from participants.common.settings.case import Case, role_of
 from participants.common.settings.user_scripts import load_script
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ def _program(name: str, case: Case[Any]) -> Callable[["Session"], None]:
         if not callable(run := getattr(load_script(script), "run", None)):
             raise InputError(f"{script}: it has no function run.\nDefine run(session).")
         return run
-    return importlib.import_module(f"participants.{PACKAGES[name]}.participant").run
+    return importlib.import_module(f"participants.{PACKAGES[role_of(name)]}.participant").run
 
 
 def _end_with_launcher() -> None:

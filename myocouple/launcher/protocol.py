@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from participants.common.settings.case import FAT, MECHANICS, MUSCLE
+from participants.common.settings.case import FAT, MECHANICS, MUSCLE, TENDON
 
 FAILED, PARTNER_FAILED, INTERRUPTED = 1, 3, 130
 """Exit codes."""
@@ -11,8 +11,13 @@ ERROR, WARNING = "error: ", "warning: "
 LAUNCHED_AT = "MYOCOUPLE_LAUNCHED_AT"
 """The launcher sets this variable to its starting time."""
 
-PACKAGES = {MUSCLE: "electrophysiology", FAT: "fat_layer", MECHANICS: "mechanics"}
-"""In `participants`, by the name in precice-config.xml. With hyphens, they are the commands."""
+PACKAGES = {
+    MUSCLE: "electrophysiology",
+    FAT: "fat_layer",
+    MECHANICS: "mechanics",
+    TENDON: "mechanics.tendons",
+}
+"""In `participants`, by the role in precice-config.xml. With hyphens, the first three are commands."""
 
 
 def participant_name(word: str, names: Collection[str]) -> str | None:

@@ -23,8 +23,9 @@ def describe_needs(anatomy: "Anatomy", muscles: list["MotorUnits"], settings: Se
 
     electrodes = len(anatomy.electrodes(settings.electrodes).names)
     seconds, memory = lead_field_needs(len(anatomy.points), electrodes)
-    shapes = len({track.deformation for units in muscles for track in units.tracks})
-    points = [track.spans.size for units in muscles for track in units.tracks]
+    copies = len(muscles[0].stretches) if settings.recording.deform else 1
+    shapes = copies * len({track.deformation for units in muscles for track in units.tracks})
+    points = copies * [track.spans.size for units in muscles for track in units.tracks]
     fibres = sum(units.fibres.count * len(units.stretches) for units in muscles)
     samples = (
         sum(len(units.pool) for units in muscles)

@@ -11,6 +11,7 @@ import numpy as np
 
 from adapter.arrays import Floats
 from participants.common.errors import SettingError
+from participants.common.settings.sections.mechanics import OF_SHAPE, MechanicsSettings
 from participants.common.settings.sections.muscle_case import Settings
 from participants.common.settings.sections.recording import USUAL_RATE
 from participants.common.stages import stage
@@ -24,8 +25,18 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_STRETCH_STEP = 0.025
-_NOT_OF_SUBJECT = ("coupling", "restart", "firing", "mechanics", "probes", "output", "recording", "solver")
+_STRETCH_STEP, _SHAPE_STEP = 0.025, 0.05
+_NOT_OF_SUBJECT = (
+    "coupling",
+    "restart",
+    "firing",
+    "mechanics",
+    "tendons",
+    "probes",
+    "output",
+    "recording",
+    "solver",
+)
 _OF_ANATOMY = ("muscle", "fat", "limb", "electrodes", "numerics")
 
 
@@ -37,6 +48,7 @@ def anatomy(settings: Settings) -> "Anatomy":
 def motor_units(tissues: "Anatomy", settings: Settings) -> list["MotorUnits"]:
     from participants.electrophysiology.unit_potentials import motor_units
 
+    _moving(settings)
     return motor_units(tissues, settings, _stretches(settings), settings.recording.rate or USUAL_RATE)
 
 
@@ -52,6 +64,9 @@ def unit_potentials(settings: Settings, comm: MPI.Intracomm) -> UnitPotentials:
     """Collective."""
     rate = settings.recording.rate or USUAL_RATE
     subject, grid = _of_subject(settings), settings.electrodes
+    solve = partial(
+        _unit_potentials, moving=_moving(settings), stretches=_stretches(settings), rate=rate, comm=comm
+    )
     if settings.limb and any(grid.shift):
         from participants.electrophysiology.patch import may_have_patch
 
@@ -61,8 +76,8 @@ def unit_potentials(settings: Settings, comm: MPI.Intracomm) -> UnitPotentials:
                 "A lattice of %d x %d electrodes serves all small shifts.", *map(len, patch.lattice_offsets)
             )
             subject = subject.model_copy(update={"electrodes": patch.lattice})
-            return patch.shifted(_unit_potentials(subject, _stretches(settings), rate, comm=comm), grid)
-    return _unit_potentials(subject, _stretches(settings), rate, comm=comm)
+            return patch.shifted(solve(subject), grid)
+    return solve(subject)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +103,22 @@ def _anatomy(settings: Settings) -> "Anatomy":
 
 @stage("The units' potentials")
 def _unit_potentials(
-    settings: Settings, stretches: list[Floats], rate: float, *, comm: MPI.Intracomm
+    settings: Settings,
+    moving: MechanicsSettings | None,
+    stretches: list[Floats],
+    rate: float,
+    *,
+    comm: MPI.Intracomm,
 ) -> UnitPotentials:
     from participants.electrophysiology.unit_potentials import motor_units, unit_potentials
     from participants.fat_layer.lead_field import lead_fields
 
     log.info("Building the anatomy and the pool.")
     tissues = anatomy(settings)
+    if moving:
+        from participants.mechanics.shapes import with_shapes
+
+        tissues = with_shapes(tissues, moving, stretches[0])
     pools = motor_units(tissues, settings, stretches, rate)
     return unit_potentials(tissues, pools, settings, rate, partial(lead_fields, comm=comm), comm)
 
@@ -108,16 +132,35 @@ def _of_subject(settings: Settings) -> Settings:
     return settings.without(*_NOT_OF_SUBJECT).model_copy(update=tables)
 
 
+def _moving(settings: Settings) -> MechanicsSettings | None:
+    """The mechanics that gives the limb its shapes, if it has any."""
+    if not settings.recording.deform:
+        return None
+    mechanics, key = settings.mechanics, "recording.deform"
+    if not settings.limb:
+        raise SettingError(key, "has no effect without a [limb], since layers always deform.\nRemove it.")
+    if mechanics.stretch is None and mechanics.prestretch == 1:
+        raise SettingError(key, "has no effect unless mechanics.stretch changes the length.\nRemove it.")
+    for name in [name for name, muscle in settings.limb.muscles.items() if muscle.stretch]:
+        raise SettingError(
+            f"limb.muscles.{name}.stretch",
+            f"under {key}, the active muscle alone moves the limb, and carries {name} along.\n"
+            "Remove one of the two keys.",
+        )
+    return MechanicsSettings(**{key: getattr(mechanics, key) for key in OF_SHAPE})
+
+
 def _stretches(settings: Settings) -> list[Floats]:
     """For each muscle, those at which its potentials are computed."""
-    courses = [pool.stretches for pool in settings.pools()]
+    pools, deforms = settings.pools(), settings.recording.deform
+    courses = [(pools[0] if deforms else pool).stretches for pool in pools]
     if settings.recording.lengths and not any(map(np.ptp, courses)):
         raise SettingError(
             "recording.lengths", "has no effect unless mechanics.stretch changes the length.\nRemove it."
         )
 
     def spread(course: Floats) -> Floats:
-        usual = int(np.ceil(np.ptp(course) / _STRETCH_STEP - 1e-9)) + 1
+        usual = int(np.ceil(np.ptp(course) / (_SHAPE_STEP if deforms else _STRETCH_STEP) - 1e-9)) + 1
         return np.linspace(
             course.min(), course.max(), (settings.recording.lengths or usual) if np.ptp(course) else 1
         )

@@ -35,14 +35,19 @@ class MuscleCoupling:
         self.is_implicit = any(scheme.is_implicit for scheme in schemes)
         self.subcycles = any(s.is_implicit and (s.window_size or math.inf) > longest for s in schemes)
         """Whether a window that may be repeated has several strides."""
-        self._vector = domain.vector()
+        self._vector = muscle.domain.vector()
         self._current = domain.vector()
         self.largest_net_current = 0.0
 
         facets = muscle.tissue.interface()
         self._meshes = session.add_meshes(coupling, [POTENTIAL, CURRENT], domain.space, facets=facets)
-        self._meshes |= session.add_meshes(coupling, [ACTIVATION], domain.space)
-        self._points = {data: PointTransfer(domain, mesh.dofs) for data, mesh in self._meshes.items()}
+        self._points = {
+            data: PointTransfer(domain, domain.dof_nodes[mesh.dofs]) for data, mesh in self._meshes.items()
+        }
+        if case.mesh_of(MUSCLE, ACTIVATION):
+            space, nodes = muscle.tissue.volume()
+            self._meshes |= session.add_meshes(coupling, [ACTIVATION], space)
+            self._points[ACTIVATION] = PointTransfer(muscle.domain, nodes[self._meshes[ACTIVATION].dofs])
         # The main case sends an unread copy of the current on the fat's mesh, which needs an access region.
         for use in case.coupling.participants[MUSCLE].meshes.values():
             if use.api_access and use.provider != MUSCLE:

@@ -8,7 +8,7 @@ from participants.common.anatomy.choice import open_case_anatomy
 from participants.common.anatomy.electrodes.placing import place_electrodes, require_over_passive_tissue
 from participants.common.anatomy.model import Anatomy
 from participants.common.anatomy.probes import outside_territory, probe_points
-from participants.common.settings.case import FAT, Case
+from participants.common.settings.case import FAT, MECHANICS, Case
 from participants.common.settings.commands import setting_warnings
 from participants.electrophysiology.membrane import MembraneModel
 from participants.electrophysiology.mesh_checks import mesh_warnings
@@ -52,5 +52,7 @@ def check_inputs(case: Case) -> CheckedInputs:
         f"A run has {len(anatomy.muscle.lines)} lines of fibres, {nodes:,} nodes, {len(pool)} units, "
         f"{states} membrane states, {firings} firings in {case.end:g} ms, {len(channels.names)} channels."
     )
+    if MECHANICS in case.participants and (solid := anatomy.solid(settings.mechanics.cells)):
+        sizes += f"\n{solid.describe(settings.mechanics.moved_bones)}"
     needs = resources.check(anatomy.cost_of_node * nodes, pool.factors.nnz, states, len(channels.names))
     return CheckedInputs(anatomy, pool, f"{sizes}\n{needs}", warnings)

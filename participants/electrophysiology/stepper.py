@@ -48,6 +48,8 @@ class UnitPotentials:
     """Columns of facts, as `Recording.units` has them."""
     preview: dict[str, Any]
     description: list[str]
+    is_deformed: bool = False
+    """Whether the stretches are those of the first muscle, which carries the others along."""
 
 
 @dataclass(eq=False)
@@ -172,7 +174,8 @@ class Stepper:
 
     def _length_weights(self, muscle: int, times: Floats) -> Floats:
         """(stretches, times)"""
-        pool, stretches = self._pools[muscle], self._potentials.muscles[muscle].stretches
+        pool = self._pools[0 if self._potentials.is_deformed else muscle]
+        stretches = self._potentials.muscles[muscle].stretches
         numbers = np.arange(len(stretches))
         places = np.interp(np.interp(times, pool.times, pool.stretches), stretches, numbers)
         return np.maximum(1 - np.abs(places - numbers[:, None]), 0)

@@ -70,10 +70,11 @@ class MotorUnits:
         """In ms, of a wave from a junction to a tendon."""
         longest = 0.0
         for unit, velocity in enumerate(self.velocities):
-            fibres = self.fibres.of_unit(unit).stretched(max(self.stretches.max(), 1))
-            ways = np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions)
-            scales = np.sqrt(fibres.diameters / self.fibres.diameters[unit])
-            longest = max(longest, (ways / scales).max() / velocity)
+            resting = self.fibres.of_unit(unit)
+            for fibres in (resting, *(resting.stretched(t.stretches.max(), t) for t in self.tracks)):
+                ways = np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions)
+                scales = np.sqrt(fibres.diameters / self.fibres.diameters[unit])
+                longest = max(longest, (ways / scales).max() / velocity)
         return longest
 
     def describe(self) -> str:
@@ -139,22 +140,21 @@ def unit_potentials(
         "the units' potentials",
         "Use a lower rate, or fewer units, electrodes or recording.lengths.",
     )
-    field, sigma_i, values = lead_fields(conductor), settings.muscle.intracellular[0], []
-    for units in pools:
-        by_stretch = []
-        for track in units.tracks:
-            if track.deformation != deformation:
-                field = lead_fields(conductor_of(anatomy, settings, deformation := track.deformation))
+    field, sigma_i = lead_fields(conductor), settings.muscle.intracellular[0]
+    values: list[list[np.ndarray]] = [[] for _ in pools]
+    for tracks in zip(*(units.tracks for units in pools), strict=True):  # one for each shape
+        if tracks[0].deformation != deformation:
+            field = lead_fields(conductor_of(anatomy, settings, deformation := tracks[0].deformation))
+        for units, track, by_stretch in zip(pools, tracks, values, strict=True):
             paths = _along(track, field, montage, comm)
             for stretch in track.stretches:
-                by_stretch.append(_at_stretch(units, stretch, paths, sigma_i, window, comm))
+                by_stretch.append(_at_stretch(units, stretch, track, paths, sigma_i, window, comm))
                 at = (
                     f" at length {len(by_stretch)} of {len(units.stretches)}"
                     if len(units.stretches) > 1
                     else ""
                 )
                 log.info("Computed the unit potentials of %s%s.", units.muscle.name, at)
-        values.append(by_stretch)
     first, last = _audible([potentials for by_stretch in values for potentials in by_stretch], window.delay)
     kept = slice(OVERSAMPLING * first, OVERSAMPLING * last)
     muscles = [
@@ -183,6 +183,7 @@ def unit_potentials(
         facts,
         anatomy.preview() | previews,
         description,
+        pools[0].tracks[0].resting_arcs is not None,
     )
 
 
@@ -214,12 +215,18 @@ def _along(track: Track, field: Field, montage: sparse.dia_array, comm: MPI.Intr
 
 
 def _at_stretch(
-    units: MotorUnits, stretch: float, paths: Paths, sigma_i: float, window: Window, comm: MPI.Intracomm
+    units: MotorUnits,
+    stretch: float,
+    track: Track,
+    paths: Paths,
+    sigma_i: float,
+    window: Window,
+    comm: MPI.Intracomm,
 ) -> np.ndarray:
     """(units, times, padded channels)"""
     values = np.zeros((len(units.pool), OVERSAMPLING * window.samples, paths.slopes.shape[2]), np.float32)
     for unit in range(comm.rank, len(values), comm.size):
-        fibres = units.fibres.of_unit(unit).stretched(stretch)
+        fibres = units.fibres.of_unit(unit).stretched(stretch, track)
         values[unit] = unit_potential(fibres, units.waves[unit], paths, sigma_i, window)
     comm.Allreduce(MPI.IN_PLACE, values)
     return values

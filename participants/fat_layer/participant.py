@@ -18,7 +18,9 @@ def run(session: Session) -> None:
         session.restart.keep("potential", fat.potential.array, domain.node_points)
         output = OutputWriter(session, anatomy, fat)
         meshes = session.add_meshes(coupling, [POTENTIAL, CURRENT], domain.space, facets=fat.facets)
-        potential, current = (PointTransfer(domain, meshes[data].dofs) for data in (POTENTIAL, CURRENT))
+        potential, current = (
+            PointTransfer(domain, domain.dof_nodes[meshes[data].dofs]) for data in (POTENTIAL, CURRENT)
+        )
         motion = MeshMotion(session, coupling, anatomy, fat, output.signals)
         coupling.initialize()
         motion.follow(session.start)

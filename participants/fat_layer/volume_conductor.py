@@ -2,8 +2,7 @@
 
 from mpi4py import MPI
 
-from adapter.arrays import Floats
-from participants.common.anatomy.model import Anatomy
+from participants.common.anatomy.model import Anatomy, Shape
 from participants.common.numerics.dirichlet import DirichletProblem
 from participants.common.numerics.linear.solver import LinearSolver, SolverDefaults
 from participants.common.numerics.passive_tissue import passive_tissue
@@ -29,9 +28,9 @@ class VolumeConductor:
         self.problem.inflow(self.current)
         self.current.scale(-1.0)
 
-    def move(self, displacement: Floats) -> None:
-        """Rebuild the operator for the whole anatomy's (nodes, 3) displacement from rest."""
-        self._tissue.move(displacement)
+    def move(self, shape: Shape) -> None:
+        """Rebuild the operator."""
+        self._tissue.move(shape)
         self.problem = self._assemble(self.problem.solver)
 
     def _assemble(self, earlier: LinearSolver | None) -> DirichletProblem:

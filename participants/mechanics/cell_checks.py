@@ -1,6 +1,7 @@
 """Checks for inverted cells, at their quadrature points."""
 
 import basix
+import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
@@ -12,6 +13,12 @@ from participants.common.errors import InputError, SolverError
 
 QUADRATURE_DEGREE = 4
 """27 points in a hexahedron, the fewest that leave a quadratic displacement no mode without energy."""
+
+
+def quadrature_space(mesh: dolfinx.mesh.Mesh, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
+    return fem.functionspace(
+        mesh, basix.ufl.quadrature_element(mesh.basix_cell(), shape, degree=QUADRATURE_DEGREE)
+    )
 
 
 def reference_volume(mesh: dolfinx.mesh.Mesh) -> float:

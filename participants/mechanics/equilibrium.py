@@ -12,8 +12,10 @@ from petsc4py import PETSc
 
 from adapter.arrays import Floats, Indices
 from participants.common.settings.sections.mechanics import MechanicsSettings
-from participants.mechanics.cell_checks import QUADRATURE_DEGREE, reference_volume
-from participants.mechanics.ends import Ends
+from participants.mechanics.cell_checks import QUADRATURE_DEGREE, quadrature_space, reference_volume
+from participants.mechanics.ends import Ends, Supports
+from participants.mechanics.tissues import Tissues
+from participants.mechanics.titin import Titin
 from participants.mechanics.weak_form import MechanicalState, WeakForm
 
 
@@ -31,7 +33,8 @@ class Equilibrium:
         fibres: fem.Function,
         facets: tuple[Indices, Indices],
         settings: MechanicsSettings,
-        regions: Indices | None = None,
+        tissues: Tissues,
+        supports: Supports | None,
     ) -> None:
         self.comm: MPI.Intracomm = mesh.comm
         cell, volume = mesh.basix_cell(), reference_volume(mesh)
@@ -41,13 +44,12 @@ class Equilibrium:
         ]
         self.space = fem.functionspace(mesh, basix.ufl.mixed_element(elements))
         self.displacement_space, (self._displacement_entries,) = self.space.sub(0).collapse()
-        self.activation_space = fem.functionspace(
-            mesh, basix.ufl.quadrature_element(cell, degree=QUADRATURE_DEGREE)
-        )
-        self.ends = Ends(self.displacement_space, facets, settings.ends == "sliding")
-        self.form = WeakForm(self.space, fibres, self.ends.frame, regions, settings)
+        self.activation_space = quadrature_space(mesh)
+        self.ends = Ends(self.displacement_space, facets, settings.ends == "sliding", supports)
+        self.form = WeakForm(self.space, fibres, self.ends.frame, tissues, settings)
         self.now, self.linearisation = (MechanicalState(self.space, self.activation_space) for _ in range(2))
         """What `residual` depends on, and where the tangent is taken."""
+        self.titin = Titin(settings, self.activation_space, self.form.fibre_stretch(self.now.unknowns))
         self.load: float | None = None
         """The force on the far end in N, if that is free."""
         self._residual_form = fem.form(self.form(self.now))
@@ -55,12 +57,25 @@ class Equilibrium:
             ufl.derivative(self.form(self.linearisation), self.linearisation.unknowns)
         )
 
+        u, v = ufl.TrialFunctions(self.space)[0], ufl.TestFunctions(self.space)[0]
+        self._smoothing = None
+        if (integrand := tissues.smoothing(self.form.material, u, v)) is not None:
+            form = fem.form(integrand * ufl.dx(mesh, degree=QUADRATURE_DEGREE))
+            self._smoothing = dolfinx.fem.petsc.assemble_matrix(form)
+            self._smoothing.assemble()
+
         self.size = self.space.dofmap.index_map.size_local
         held = np.sort(self._displacement_entries[self.ends.held]).astype(np.int32)
         self._held, self._pulled = held[held < self.size], self._displacement_entries[self.ends.pulled]
+        owned = self.displacement_space.dofmap.index_map.size_local
+        self._owned_entries = self._displacement_entries.reshape(-1, 3)[:owned]
+        self.motions: Indices = self._owned_entries.ravel()
         self._end_entry = self._pulled[: int(not self.comm.exscan(len(self._pulled)))]
+        self._applied = np.zeros(self.size)
         self._forces = la.vector(self.space.dofmap.index_map)
         self._matrix = dolfinx.fem.petsc.create_matrix(self._tangent_form)
+        self._unheld = self._matrix
+        """The tangent without its boundary conditions."""
         self._solver = _symmetric_factorisation(self._matrix)
         self._right, self._solution = self._matrix.createVecs()
         self._end_forces = self._right.duplicate()
@@ -77,7 +92,7 @@ class Equilibrium:
 
     def residual(self, x: Floats) -> Floats:
         """The unbalanced forces in N and volumes in cm3. It is not finite if a cell is inverted."""
-        residual = self._internal_forces(x).copy()
+        residual = self._internal_forces(x) - self._applied
         excess = 0.0 if self.load is None else self.comm.allreduce(residual[self._pulled].sum()) - self.load
         residual[self._held] = 0
         residual[self._end_entry] = excess
@@ -87,17 +102,47 @@ class Equilibrium:
         """The reaction on the far end, along the muscle's axis, in N."""
         return float(self.comm.allreduce(self._internal_forces(x)[self._pulled].sum()))
 
-    def end_shift(self, x: Floats) -> float:
-        """How far the far end has moved away from the other, in cm."""
-        return float(self.comm.allreduce(x[self._end_entry].sum()))
+    def apply(self, forces: Floats) -> None:
+        """Load the nodes from now on, by the local entries of `displacement_space` in N."""
+        self._applied[self._owned_entries] = (
+            forces.reshape(-1, 3)[: len(self._owned_entries)] @ self.ends.frame.T
+        )
 
-    def with_end_at(self, x: Floats, shift: float) -> Floats:
-        """`x` with the far end moved, and the rest following as the tangent says."""
-        if (change := shift - self.end_shift(x)) == 0:
+    def reactions(self, x: Floats) -> Floats:
+        """(owned nodes, 3) the forces that hold the nodes, in N and in the mesh's axes."""
+        return self._internal_forces(x)[self._owned_entries] @ self.ends.frame
+
+    def elongation(self, x: Floats) -> float:
+        """How far the far end has moved away from the other, in cm."""
+        shifts, sums = x[self._owned_entries[:, 2]], np.zeros((2, 2))
+        for side, nodes in enumerate(self.ends.nodes):
+            sums[side] = shifts[nodes[nodes < len(shifts)]].sum(), np.count_nonzero(nodes < len(shifts))
+        (start, starts), (end, ends) = self.comm.allreduce(sums)
+        return float(end / ends - start / starts)
+
+    def held_values(self, shift: float, nodes: Indices, displacements: Floats) -> Floats:
+        """The prescribed entries, for a `shift` of the far end and the displacements of owned `nodes`."""
+        x = np.zeros(self.size)
+        x[self._pulled] = shift
+        x[self._owned_entries[nodes]] = displacements @ self.ends.frame.T
+        return x[self.prescribed]
+
+    @property
+    def prescribed(self) -> Indices:
+        """The entries that are held or moved."""
+        return self._held if self.load is None else np.setdiff1d(self._held, self._pulled)
+
+    def with_held_at(self, x: Floats, values: Floats) -> Floats:
+        """`x` with other `values` of its `prescribed` entries, and the rest following the tangent."""
+        entries, change = self.prescribed, np.zeros(self.size)
+        change[entries] = values - x[entries]
+        if not self.comm.allreduce(bool(change.any()), MPI.LOR):
             return x
         self._factorise()
-        moved = x + change * self._end_response()[0]
-        moved[self._pulled] = shift
+        self._right.array[:] = change
+        self._unheld.mult(self._right, self._solution)
+        moved = x - self._solve(self._solution.array_r.copy())
+        moved[entries] = values
         return moved
 
     def displacement(self, unknowns: fem.Function) -> Floats:
@@ -130,11 +175,15 @@ class Equilibrium:
         point = [self.form.drag.value, *self.linearisation.arrays]
         current = self._factorised_at is not None and all(map(np.array_equal, point, self._factorised_at))
         if not self.comm.allreduce(current, MPI.LAND):
+            self.linearisation.onset.x.array[:] = self.titin.onset(self.linearisation.gamma.x.array)
             self._matrix.zeroEntries()
             dolfinx.fem.petsc.assemble_matrix(self._matrix, self._tangent_form)
             self._matrix.assemble()
+            if self._smoothing:
+                self._matrix.axpy(1.0, self._smoothing, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             self._right.array[:] = np.isin(np.arange(self.size), self._pulled)
             self._matrix.mult(self._right, self._end_forces)
+            self._unheld = self._matrix.copy()
             self._matrix.zeroRowsColumnsLocal(self._held.astype(PETSc.IntType))
             self._factorised_at, self._response = [array.copy() for array in point], None
 
@@ -158,6 +207,8 @@ class Equilibrium:
         self._forces.array[:] = 0
         fem.assemble_vector(self._forces.array, self._residual_form)
         self._forces.scatter_reverse(la.InsertMode.add)
+        if self._smoothing:
+            self._forces.array[: self.size] += (self._smoothing @ self.now.unknowns.x.petsc_vec).array_r
         return self._forces.array[: self.size]
 
 

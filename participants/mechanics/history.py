@@ -54,7 +54,7 @@ class History:
     def begin(self, t: float, gamma: Floats) -> Floats:
         """Set the problem up for a step to `t`, and return a guess. A step of no time has no rates."""
         now, last, before = self._problem.now, self.last, self._before
-        now.gamma.x.array[:] = gamma
+        now.gamma.x.array[:], now.onset.x.array[:] = gamma, self._problem.titin.onset(gamma)
         dt, earlier = t - last.time, last.time - before.time
         if not self.has_rates or dt == 0:
             now.weights.value[:], now.acceleration.x.array[:] = 0, 0

@@ -14,8 +14,10 @@ from adapter.arrays import Floats, Indices
 from participants.common.errors import InputError, SolverError
 from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.mechanics import cell_checks, newton, relaxation
+from participants.mechanics.ends import Supports
 from participants.mechanics.equilibrium import Equilibrium, assign
 from participants.mechanics.history import History
+from participants.mechanics.tissues import Regions, Tissues
 
 _SMALLEST_LOAD_STEP = 1 / 8
 
@@ -29,17 +31,31 @@ class HyperelasticModel:
         fibres: fem.Function,
         ends: tuple[Indices, Indices],
         settings: MechanicsSettings,
-        regions: Indices | None = None,
+        tissues: Tissues | None = None,
+        supports: Supports | None = None,
     ) -> None:
         """`fibres` is a vector Function of any length but zero; `ends` are the local facets of both ends.
-        `regions` has the `Region` of each local cell, and by default all is muscle."""
+        By default all `tissues` are muscle."""
         _check_fibres(mesh, fibres)
         self._mesh, self._settings = mesh, settings
-        self._problem = problem = Equilibrium(mesh, fibres, ends, settings, regions)
+        tissues = tissues or Regions(mesh, None, has_tendons=False)
+        self._problem = problem = Equilibrium(mesh, fibres, ends, settings, tissues, supports)
+        problem.load = None if settings.load is False else 0.0
         self.activation = fem.Function(problem.activation_space, name="activation")
         """gamma at the quadrature points, from 0 to 1. Set it before `solve`."""
         self.displacement = fem.Function(problem.displacement_space, name="displacement")
         """Quadratic, in cm. Set by `solve`."""
+        self.joined: tuple[Indices, Floats] = np.empty(0, int), np.empty((0, 3))
+        """Owned nodes of the ends that tendons hold, and their displacements. Set them before `solve`."""
+        self.forces, self._borne = (
+            fem.Function(problem.displacement_space),
+            fem.Function(problem.displacement_space),
+        )
+        """On the nodes, in N. Set the first before `solve`; the second are those of the last equilibrium."""
+        self.span = problem.ends.distance
+        """The length in cm of which the settings' stretches are multiples."""
+        self.named_state = {"titin": problem.titin.slack, "nodal forces": self._borne}
+        """The last items of `state`."""
         self._history = History(problem, has_rates=settings.dynamic or bool(settings.max_velocity))
         self._last = self._history.last
         self.state: list[Any] = [
@@ -47,6 +63,7 @@ class HyperelasticModel:
             self.displacement,
             *self._history.items,
             *problem.linearisation.items,
+            *self.named_state.values(),
         ]
         """Restoring these, here or in another model of the same input, repeats every later solve."""
 
@@ -56,10 +73,23 @@ class HyperelasticModel:
         If Newton's method fails, the step is taken in smaller parts, and the smallest are relaxed. If that
         fails too, it raises `SolverError` and stays at the last equilibrium found.
         """
-        last, comm = self._last, self._mesh.comm
-        origin = (last.time, last.gamma.copy(), last.end)
-        target = (t, self.activation.x.array, self._end_at(t))
-        is_same = np.array_equal(last.gamma, target[1]) and last.end == target[2]
+        problem, last, comm = self._problem, self._last, self._mesh.comm
+        origin: tuple[Any, ...] = (
+            last.time,
+            last.gamma.copy(),
+            last.end,
+            last.x[problem.prescribed],
+            self._borne.x.array.copy(),
+        )
+        end = self._end_at(t)
+        target = (
+            t,
+            self.activation.x.array,
+            end,
+            problem.held_values(end, *self.joined),
+            self.forces.x.array,
+        )
+        is_same = all(map(np.array_equal, origin[1:], target[1:]))
         if comm.allreduce(is_same, MPI.LAND) and not (self._history.has_rates and t > last.time):
             return 0
         self._check_activation()
@@ -67,13 +97,22 @@ class HyperelasticModel:
         while done < 1:
             share = min(done + step, 1.0)
             smallest = share - done <= _SMALLEST_LOAD_STEP
-            time, gamma, end = target if share == 1 else _between(origin, target, share)
-            outcome = self._load(time, gamma, end, smallest)
+            time, gamma, end, held, forces = target if share == 1 else _between(origin, target, share)
+            problem.apply(forces)
+            outcome = self._load(time, gamma, end, held, smallest)
             iterations += outcome.iterations
             if not outcome.converged and smallest:
                 raise self._failure(outcome.iterate, done)
+            if outcome.converged:
+                self._borne.x.array[:] = forces
             done, step = (share, 2 * (share - done)) if outcome.converged else (done, (share - done) / 2)
+        if not comm.allreduce(bool(last.gamma.any()), MPI.LOR):
+            problem.titin.bind()
         return iterations
+
+    def reactions(self) -> Floats:
+        """(owned nodes, 3) the forces that hold the nodes of `displacement`, in N."""
+        return self._problem.reactions(self._last.x)
 
     def tendon_force(self) -> float:
         """The force on the far end in N, along the line between the ends' centres; positive in tension."""
@@ -81,22 +120,26 @@ class HyperelasticModel:
 
     def length(self) -> float:
         """The distance between the ends' centres, in cm."""
-        return self._problem.ends.distance + self._problem.end_shift(self._last.x)
+        return self._problem.ends.distance + self._problem.elongation(self._last.x)
 
     def _end_at(self, t: float) -> float:
         """The load on the far end, or else its shift."""
         settings = self._settings
         if settings.load is not False:
             return _value_at(settings.load, t)
-        return self._problem.ends.distance * (settings.prestretch * _value_at(settings.stretch or 1.0, t) - 1)
+        return self.span * (settings.prestretch * _value_at(settings.stretch or 1.0, t) - 1)
 
-    def _load(self, t: float, gamma: Floats, end: float, relax: bool) -> newton.Outcome:
+    def _load(self, t: float, gamma: Floats, end: float, held: Floats, relax: bool) -> newton.Outcome:
         """Try one load step, and keep its result if it converges."""
-        problem, last, is_free = self._problem, self._last, self._settings.load is not False
-        problem.load = end if is_free else None
+        problem, last = self._problem, self._last
+        if problem.load is None:
+            problem.titin.stretch = 1 + end / problem.ends.distance
+            problem.form.tissues.follow(problem.titin.stretch)
+        else:
+            problem.load = end
 
         def placed(x: Floats) -> Floats:
-            return x if is_free else problem.with_end_at(x, end)
+            return problem.with_held_at(x, held)
 
         guess = newton.evaluate(problem, placed(self._history.begin(t, gamma)))
         if guess.error == np.inf:
@@ -141,12 +184,10 @@ class HyperelasticModel:
                 f"is near {place} cm, at {ratio:.0%} of its volume"
             )
         peak = mesh.comm.allreduce(float(self.activation.x.array.max(initial=-np.inf)), MPI.MAX)
+        goal = f" to an activation of up to {peak:.3g}" if peak else ""
         return SolverError(
-            f"The mechanics found no equilibrium beyond {done:.0%} of the step to an activation of up to "
-            f"{peak:.3g}: {cause}.\n"
-            "Lower mechanics.max_stress or the load, stiffen the tissue with mechanics.c1, or change "
-            "mechanics.cells "
-            "or mechanics.max_iterations."
+            f"The mechanics found no equilibrium beyond {done:.0%} of the step{goal}: {cause}.\n"
+            f"{self._problem.form.tissues.remedy}"
         )
 
 

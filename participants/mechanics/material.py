@@ -1,4 +1,4 @@
-"""Incompressible, transversely isotropic Mooney-Rivlin muscle with an active fibre stress."""
+"""The laws of the tissues. Muscle is an incompressible Mooney-Rivlin solid with passive and active fibres."""
 
 import dolfinx
 import numpy as np
@@ -13,6 +13,14 @@ _BULK_TO_SHEAR = 5.0
 resists what is left, and is too small to lock the elements."""
 _TENDON_SHEAR, _TENDON_BULK = 3 / 7, 1 / 2
 """Of Young's modulus: a Poisson's ratio of 1/6."""
+_SOFT_BULK = 20.0
+"""Of the soft tissue's shear modulus. More would lock the elements."""
+NEVER = 1e3
+"""A stretch that no fibre reaches."""
+_MATRIX = 1e-3
+"""The shear modulus between the fibres of a tendon, over their own modulus."""
+_TOE = 0.005
+"""The strain over which collagen goes from slack to taut."""
 
 
 class Material:
@@ -23,6 +31,9 @@ class Material:
             return fem.Constant(mesh, np.float64(value))
 
         self.shear_modulus = 2 * (settings.c1 + settings.c2)
+        self.compliance = constant(1 / self.shear_modulus)
+        self.soft_modulus = constant(settings.soft_modulus)
+        self._titin = constant(settings.titin_stiffness)
         self._c1, self._c2 = constant(settings.c1), constant(settings.c2)
         self._b, self._d = constant(settings.fibre_stiffness), constant(settings.fibre_exponent)
         self._kappa = constant(_BULK_TO_SHEAR * self.shear_modulus)
@@ -34,10 +45,13 @@ class Material:
         self._max_rate = constant(1e-3 * (settings.max_velocity or 1.0))
         self._hill, self._eccentric = constant(settings.hill_curvature), constant(settings.eccentric_factor)
 
-    def stress(self, F: Expr, p: Expr, a0: Expr, gamma: Expr) -> Expr:
-        """The first Piola-Kirchhoff stress at a deformation gradient, pressure, unit fibre and activation."""
+    def stress(self, F: Expr, p: Expr, a0: Expr, gamma: Expr, onset: Expr = NEVER) -> Expr:
+        """The first Piola-Kirchhoff stress at a deformation gradient, pressure, unit fibre and activation.
+
+        Titin holds a fibre beyond the stretch `onset`.
+        """
         F = ufl.variable(F)
-        return ufl.diff(self._energy(F, p, a0), F) + self._active_stress(F, a0, gamma)
+        return ufl.diff(self._energy(F, p, a0), F) + self._active_stress(F, a0, gamma, onset)
 
     def tendon_stress(self, F: Expr) -> Expr:
         """Compressible, so that the pressure, which is continuous, need not jump at the muscle's end."""
@@ -45,6 +59,26 @@ class Material:
         J = ufl.det(F)
         energy = _TENDON_SHEAR * J ** (-2 / 3) * ufl.inner(F, F) + _TENDON_BULK * ufl.ln(J) ** 2
         return self._tendon_modulus / 2 * ufl.diff(energy, F)
+
+    def soft_stress(self, F: Expr, soft: Expr, filled: Expr, collagen: Expr) -> Expr:
+        """The stable neo-Hookean solid of Smith, de Goes and Kim (2018), which a trial step may invert.
+
+        The shares are those that resist shear as soft tissue, that keep their volume, and of collagen.
+        """
+        shear = self.soft_modulus * soft + _MATRIX * self._tendon_modulus * collagen
+        bulk = shear + _SOFT_BULK * self.soft_modulus * filled
+        return shear * F + (bulk * (ufl.det(F) - 1) - shear) * ufl.cofac(F)
+
+    def passive_fibre_stress(self, F: Expr, a0: Expr) -> Expr:
+        """Of a muscle that is dragged along. It slides in its fascia, so the stress grows only linearly."""
+        return self._b * self._d * (1 - 1 / _length(F * a0)) * ufl.outer(F * a0, a0)
+
+    def collagen_stress(self, F: Expr, a0: Expr) -> Expr:
+        """Linear in tension, and slack in compression."""
+        lam = _length(F * a0)
+        strain = ufl.max_value(lam - 1, 0)
+        taut = strain**2 / (strain + _TOE)
+        return self._tendon_modulus * taut * ufl.outer(F * a0 / lam, a0)
 
     def force_velocity(self, rate: Expr) -> Expr:
         """Hill's hyperbola at a rate of stretch in 1/ms, continued with the same slope into lengthening."""
@@ -65,8 +99,12 @@ class Material:
         fibres = b / d * (ufl.exp(d * ufl.ln(lam)) - 1) - b * ufl.ln(lam)
         return matrix + fibres - p * (J - 1) + kappa / 2 * ufl.ln(J) ** 2
 
-    def _active_stress(self, F: Expr, a0: Expr, gamma: Expr) -> Expr:
-        a = F * a0
-        lam = ufl.sqrt(ufl.dot(a, a))
-        force_length = ufl.max_value(1 - self._curvature * (lam / self._optimal_stretch - 1) ** 2, 0)
-        return self._max_stress * force_length * gamma * ufl.outer(a / lam, a0)
+    def _active_stress(self, F: Expr, a0: Expr, gamma: Expr, onset: Expr) -> Expr:
+        lam = _length(F * a0)
+        beyond = ufl.max_value(lam - onset, 0)
+        overlap = ufl.max_value(1 - self._curvature * ((lam - beyond) / self._optimal_stretch - 1) ** 2, 0)
+        return self._max_stress * (overlap + self._titin * beyond) * gamma * ufl.outer(F * a0 / lam, a0)
+
+
+def _length(vector: Expr) -> Expr:
+    return ufl.sqrt(ufl.dot(vector, vector))

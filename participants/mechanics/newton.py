@@ -1,7 +1,8 @@
 """Newton's method for a problem whose tangent costs many times as much as its residual.
 
-An old tangent serves for as long as the residual falls quickly, and Anderson mixing makes up for its age.
-When progress slows, the tangent is renewed and the step is a true Newton step with a line search.
+An old tangent serves for as long as its corrections shrink, and Anderson mixing makes up for its age. When
+progress slows, the tangent is renewed and the step is a true Newton step with a line search. The residual is
+no measure of progress: a step that turns a stiff tendon raises it, however good the step is.
 """
 
 import math
@@ -12,12 +13,13 @@ from mpi4py import MPI
 
 import numpy as np
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, Indices
 
 _PATIENCE = 12
 """Iterations with one tangent, in one solve, after which a new one is cheaper than going on."""
 _SHORTEST_STEP = 1 / 16
-_SUFFICIENT_DECREASE = 1e-4
+_OVERSHOOT = 5.0
+"""How much more steeply the energy may rise at the end of a step than it fell at the start."""
 
 
 class Problem(Protocol):
@@ -26,6 +28,8 @@ class Problem(Protocol):
     comm: MPI.Intracomm
     weights: Floats
     """The scale of each entry of the residual."""
+    motions: Indices
+    """The entries that are displacements."""
 
     def residual(self, x: Floats) -> Floats: ...
 
@@ -52,6 +56,15 @@ class Outcome:
     converged: bool
 
 
+@dataclass(frozen=True, eq=False)
+class _Corrected:
+    """An iterate with the step that the present tangent gives it, and that step's length."""
+
+    iterate: Iterate
+    step: Floats
+    distance: float
+
+
 def evaluate(problem: Problem, x: Floats) -> Iterate:
     residual = problem.residual(x)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -63,47 +76,59 @@ def solve(problem: Problem, start: Iterate, tolerance: float, max_iterations: in
     """Iterate from `start`, with whatever tangent the problem holds, until the error meets `tolerance`."""
     if math.isinf(start.error):
         return Outcome(start, 0, False)
-    current, history = start, [start]
+    current, history = start, list[_Corrected]()
     for iteration in range(max_iterations):
         if current.error <= tolerance:
             return Outcome(current, iteration, True)
-        if len(history) <= _PATIENCE:
-            x, residual = _mix(problem, history)
-            trial = evaluate(problem, x + problem.correction(residual))
+        history = history or [_corrected(problem, current)]
+        best = min(history, key=lambda known: known.distance)
+        if len(history) <= _PATIENCE and best.distance < math.inf:
+            trial = _corrected(problem, evaluate(problem, _mix(problem, history)))
             # One step may overshoot, as the mixing learns from it; two in a row may not.
-            if trial.error < (2 * current.error if current is history[-1] else current.error):
+            if trial.distance < (2 if best is history[-1] else 1) * best.distance:
                 history.append(trial)
-                current = trial if trial.error < current.error else current
+                if trial.distance < best.distance or trial.iterate.error <= tolerance:
+                    current = trial.iterate
                 continue
         problem.linearise(current.x)
-        trial, found = _line_search(problem, current)
+        current, found = _line_search(problem, current)
         if not found:
-            return Outcome(trial, iteration + 1, False)
-        current, history = trial, [current, trial]
+            return Outcome(current, iteration + 1, False)
+        history = []
     return Outcome(current, max_iterations, current.error <= tolerance)
 
 
-def _mix(problem: Problem, history: list[Iterate]) -> tuple[Floats, Floats]:
-    """The affine combination of the iterates with the least residual, if the problem were linear."""
-    last = history[-1]
+def _corrected(problem: Problem, iterate: Iterate) -> _Corrected:
+    if math.isinf(iterate.error):
+        return _Corrected(iterate, iterate.residual, math.inf)
+    step = problem.correction(iterate.residual)
+    distance = math.sqrt(problem.comm.allreduce(float(np.sum(step[problem.motions] ** 2))))
+    return _Corrected(iterate, step, distance if math.isfinite(distance) else math.inf)
+
+
+def _mix(problem: Problem, history: list[_Corrected]) -> Floats:
+    """The affine combination of the iterates with the least correction, corrected; as if all were linear."""
+    steps = np.array([known.step for known in history])
+    targets = steps + [known.iterate.x for known in history]
     if len(history) == 1:
-        return last.x, last.residual
-    steps = np.diff([iterate.x for iterate in history], axis=0)
-    changes = np.diff([iterate.residual for iterate in history], axis=0)
-    rows = np.vstack([changes, last.residual]) * problem.weights
+        return targets[0]
+    rows = np.vstack([np.diff(steps, axis=0), steps[-1]])[:, problem.motions]
     products = problem.comm.allreduce(rows[:-1] @ rows.T)
     norms = np.sqrt(products.diagonal()) + np.finfo(float).tiny
     scaled = products / norms[:, None]
     shares = np.linalg.lstsq(scaled[:, :-1] / norms, scaled[:, -1], rcond=1e-12)[0] / norms
-    return last.x - shares @ steps, last.residual - shares @ changes
+    return targets[-1] - shares @ np.diff(targets, axis=0)
 
 
 def _line_search(problem: Problem, current: Iterate) -> tuple[Iterate, bool]:
-    """Halve the Newton step until the error falls. Returns the last trial and whether it did."""
-    step, length = problem.correction(current.residual), 1.0
-    while True:
-        trial = evaluate(problem, current.x + length * step)
-        found = trial.error <= (1 - _SUFFICIENT_DECREASE * length) * current.error
-        if found or length <= _SHORTEST_STEP:
-            return trial, found
-        length /= 2
+    """Halve the Newton step until the forces hardly push back. Returns the last trial and whether they do."""
+    step, length, motions = problem.correction(current.residual), 1.0, problem.motions
+    with np.errstate(over="ignore", invalid="ignore"):
+        most = _OVERSHOOT * problem.comm.allreduce(float(np.abs(step) @ np.abs(current.residual)))
+        while True:
+            trial = evaluate(problem, current.x + length * step)
+            slope = problem.comm.allreduce(float(step[motions] @ trial.residual[motions]))
+            found = trial.error < math.inf and slope <= most
+            if found or length <= _SHORTEST_STEP:
+                return trial, found
+            length /= 2

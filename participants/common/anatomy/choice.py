@@ -40,8 +40,11 @@ def open_anatomy(
     further: Sequence[str] = (),
     check_size: SizeCheck = None,
 ) -> Anatomy:
-    """The case's anatomy, which is no limb if the mechanics `moves` it. `degree` is the default of a
-    limb's elements, where None grades them for lead fields, and `further` of its muscles get fibres."""
+    """The case's anatomy. If the mechanics `moves` it, it keeps any layers that can be made.
+
+    `degree` is the default of a limb's elements, where None grades them for lead fields, and `further` of its
+    muscles get fibres.
+    """
     if settings.limb is None and (layered := _layered_if_it_fits(settings, moves, check_size)):
         return layered
     from participants.common.anatomy.tetrahedral.anatomy import LimbAnatomy
@@ -70,15 +73,15 @@ def open_case_anatomy(case: Case, check_size: SizeCheck = None) -> Anatomy:
 
 
 def _layered_if_it_fits(settings: Settings, moves: bool, check_size: SizeCheck) -> Anatomy | None:
-    must_stay = moves or settings.fat.geometry or settings.fat.sides or not settings.muscle.has_mesh_file
+    must_stay = settings.fat.geometry or settings.fat.sides or not settings.muscle.has_mesh_file
     try:
         anatomy = build_anatomy(settings.muscle, settings.fat, check_size=check_size)
         reason = anatomy.shape.imported and _misfit(anatomy.shape.imported, settings)
     except ShapeError:
         if must_stay:
             raise
-        reason = "has no grid of lines from one end to the other"
-    if reason and not must_stay:
+        reason, moves = "has no grid of lines from one end to the other", False
+    if reason and not (must_stay or moves):
         log.warning(
             "The muscle %s, so it is taken as a [limb]. Write that table to have its further keys.", reason
         )
@@ -86,7 +89,8 @@ def _layered_if_it_fits(settings: Settings, moves: bool, check_size: SizeCheck) 
         return None
     if reason:
         log.warning(
-            "The muscle %s, which the mechanics and fat.sides cannot follow. Look at the report's picture.",
+            "The muscle %s, which its layers cannot follow. Look at the report's picture, or give it as a "
+            "[limb].",
             reason,
         )
     return anatomy

@@ -1,15 +1,15 @@
 """The anatomy as participants, stages and reports see it: tissues, muscles with their fibres, and skin."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, Indices
 from participants.common.anatomy.electrodes.montage import Channels
 from participants.common.anatomy.electrodes.skin import Skin
 from participants.common.anatomy.fibres.bundle import MidSection
@@ -20,7 +20,28 @@ from participants.common.settings.sections.numerics import NumericsSettings
 from participants.common.settings.sections.output import ElectrodeSettings
 
 if TYPE_CHECKING:
-    from participants.common.anatomy.layered.displacement_grid import DisplacementGrid
+    from participants.common.anatomy.tetrahedral.lattice import Deformation
+    from participants.common.anatomy.tetrahedral.solid import Solid
+
+type Shape = Any
+"""How an anatomy has moved from rest: the (nodes, 3) displacement of layers, or a limb's `Deformation`."""
+
+
+class DisplacementGrid(Protocol):
+    """The nodes of the mechanics, at which muscle and fat read its displacement."""
+
+    @property
+    def points(self) -> Floats:
+        """(n, 3)"""
+
+    @property
+    def cells(self) -> Indices:
+        """(cells, 8) hexahedra between them."""
+
+    def strain(self, displacement: Floats) -> float:
+        """The largest change of an edge under (n, 3), relative to its length."""
+
+    def extend(self, displacement: Floats) -> Shape: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +91,8 @@ class Track:
     """(paths, nodes - 1) the segments' lengths over their relative cross-sections."""
     resting_lengths: Floats
     """(paths,) from one tendon to the other, before any stretch."""
+    resting_arcs: Floats | None = None
+    """The `arcs` at rest, where the fibres are not stretched evenly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +101,7 @@ class Conduction:
 
     space: Elements
     sigma: Floats
-    """(cells, 2) along and across the fibres in mS/cm; or (columns, 2) where it has `lines`."""
-    directions: Floats | None = None
-    """(cells, 3) of the fibres, unless they follow the `lines`."""
+    """(cells, 3, 3) in mS/cm; or (columns, 2) along and across its `lines`, where it has these."""
     lines: LineMesh | None = None
     cables: Floats | None = None
     """(lines, layers - 1) what the fibres conduct along the `lines` besides, in mS."""
@@ -152,8 +173,8 @@ class Anatomy(ABC):
         """(nodes,) weights that give the mean over a mask of the triangles of `skin`."""
 
     @abstractmethod
-    def electrodes(self, settings: ElectrodeSettings, displacement: Floats | None = None) -> Channels:
-        """Each electrode's own potential. With a (nodes, 3) `displacement`, the skin has moved under them."""
+    def electrodes(self, settings: ElectrodeSettings, shape: Shape = None) -> Channels:
+        """Each electrode's own potential. With a `shape`, the skin has moved under them."""
 
     @abstractmethod
     def gauge(self, numerics: NumericsSettings) -> Floats:
@@ -168,8 +189,12 @@ class Anatomy(ABC):
         """(nodes, nodes) gives the potential everywhere from that in the muscle and at few passive nodes."""
 
     @abstractmethod
-    def displacement(self, deformation: float) -> Floats | None:
-        """(nodes, 3) under an even stretch of the conductor; None if it stays as it is."""
+    def displacement(self, deformation: float) -> Shape:
+        """Under a stretch of the conductor; None if it stays as it is."""
+
+    @abstractmethod
+    def displacement_grid(self, cells: Sequence[int]) -> DisplacementGrid:
+        """The points at which it follows a mechanics of so many cells."""
 
     @abstractmethod
     def tracks(self, muscle: Muscle, stretches: Floats, spacing: float) -> Sequence[Track]:
@@ -199,6 +224,10 @@ class Anatomy(ABC):
         """Lines that show it from any side, where `preview` has only cuts."""
         return {}
 
-    def displacement_grid(self, cells: Sequence[int]) -> "DisplacementGrid":
-        """The points at which it follows a mechanics of so many cells."""
-        raise NotImplementedError("the mechanics cannot move this anatomy")
+    def solid(self, cells: Sequence[int]) -> "Solid | None":
+        """Its tissues in a lattice of so many cells; None if the mechanics has a mesh of layers."""
+        return None
+
+    def with_shapes(self, shapes: Mapping[float, "Deformation"]) -> "Anatomy":
+        """One that takes these shapes at some stretches. Only an anatomy with a `solid` can."""
+        raise NotImplementedError

@@ -42,6 +42,10 @@ class SurfaceMesh:
     def areas(self) -> Floats:
         return np.linalg.norm(self._vector_areas, axis=1)
 
+    @property
+    def centre(self) -> Floats:
+        return np.average(self.centres, axis=0, weights=self.areas)
+
     @cached_property
     def normals(self) -> Floats:
         return self._vector_areas / np.maximum(self.areas, 1e-300)[:, None]

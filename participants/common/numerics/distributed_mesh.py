@@ -43,6 +43,12 @@ class DistributedLines:
         """(local entries, 3) at rest."""
         return self.resting.points[self.nodes]
 
+    def move(self, displacement: Floats) -> None:
+        """Put the lines at a (nodes, 3) displacement from rest."""
+        self.line_mesh = replace(
+            self.resting, lines=self.resting.lines + displacement.reshape(self.resting.lines.shape)
+        )
+
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().createMPI((len(self.nodes), len(self.rows)), comm=self.comm)
         vector.zeroEntries()
@@ -75,16 +81,13 @@ class DistributedMesh(DistributedLines):
 
     def move(self, displacement: Floats) -> None:
         """Put both meshes at a (nodes, 3) displacement from rest."""
-        moved = replace(
-            self.resting, lines=self.resting.lines + displacement.reshape(self.resting.lines.shape)
-        )
-        if (where := folded_at(moved)) is not None:
+        super().move(displacement)
+        if (where := folded_at(self.line_mesh)) is not None:
             raise SolverError(
                 f"The displacement turns a cell inside out near {where} cm.\n"
                 "Use more mechanics.cells, or a smaller load."
             )
-        self.line_mesh = moved
-        self.mesh.geometry.x[:] = moved.points[self._vertex_nodes]
+        self.mesh.geometry.x[:] = self.line_mesh.points[self._vertex_nodes]
 
     def assemble(self, form: fem.Form) -> PETSc.Mat:
         """The matrix of a bilinear form on `space`."""

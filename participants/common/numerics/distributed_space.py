@@ -59,24 +59,20 @@ class DistributedSpace:
         vector.zeroEntries()
         return vector
 
-    def conduction_rows(self, sigma: Floats, directions: Floats) -> sparse.csr_array:
-        """This rank's rows of the matrix for the whole limb's (cells, 2) conductivities along and across its
-        (cells, 3) fibres."""
-        values = fem.Function(fem.functionspace(self.mesh, ("DG", 0, (5,))))
-        own = np.column_stack([sigma, directions])[self._origins]
-        values.x.array.reshape(-1, 5)[values.function_space.dofmap.list[:, 0]] = own
-        along, across, a = values[0], values[1], ufl.as_vector([values[k] for k in (2, 3, 4)])
+    def conduction_rows(self, tensors: Floats) -> sparse.csr_array:
+        """This rank's rows of the matrix for the whole limb's (cells, 3, 3) conductivities."""
+        sigma = fem.Function(fem.functionspace(self.mesh, ("DG", 0, (3, 3))))
+        sigma.x.array.reshape(-1, 3, 3)[sigma.function_space.dofmap.list[:, 0]] = tensors[self._origins]
         u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        flux = across * grad(u) + (along - across) * dot(a, grad(u)) * a
-        assembled = fem.assemble_matrix(fem.form(dot(flux, grad(v)) * ufl.dx))
+        assembled = fem.assemble_matrix(fem.form(dot(sigma * grad(u), grad(v)) * ufl.dx))
         assembled.scatter_reverse()
         rows, columns = assembled.to_scipy(), assembled.index_map(1)
         numbers = columns.local_to_global(np.arange(columns.size_local + columns.num_ghosts, dtype=np.int32))
         indices = rows.indices if self.comm.size == 1 else numbers.astype(PETSc.IntType)[rows.indices]
         return sparse.csr_array((rows.data, indices, rows.indptr), (len(self.nodes), self.size))
 
-    def conduction_matrix(self, sigma: Floats, directions: Floats) -> PETSc.Mat:
-        matrix = parallel_matrix(self.conduction_rows(sigma, directions), self.comm, len(self.nodes))
+    def conduction_matrix(self, tensors: Floats) -> PETSc.Mat:
+        matrix = parallel_matrix(self.conduction_rows(tensors), self.comm, len(self.nodes))
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         return matrix
 

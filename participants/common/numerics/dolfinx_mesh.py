@@ -8,6 +8,8 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
+from dolfinx import fem
+from scipy.spatial import KDTree
 
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.files.mesh_file import read_mesh_file
@@ -19,6 +21,24 @@ def mesh_from_arrays(kind: str, points: Floats, cells: Indices, comm: MPI.Intrac
     own_points = np.ascontiguousarray(np.array_split(points, comm.size)[comm.rank])
     own_cells = np.ascontiguousarray(np.array_split(cells, comm.size)[comm.rank], np.int64)
     return dolfinx.mesh.create_mesh(comm, own_cells, element, own_points)
+
+
+class NodalValues:
+    """The values of a vector Function at some of its nodes, on every rank and in their order."""
+
+    def __init__(self, function: fem.Function, points: Floats) -> None:
+        space = function.function_space
+        owned = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
+        distances, places = KDTree(points).query(owned)
+        self._function, self._count, self._nodes = function, len(points), np.flatnonzero(distances < 1e-6)
+        self._places = places[self._nodes]
+
+    def __call__(self) -> Floats:
+        """(points, 3) Collective."""
+        values = np.zeros((self._count, 3))
+        values[self._places] = self._function.x.array.reshape(-1, 3)[self._nodes]
+        self._function.function_space.mesh.comm.Allreduce(MPI.IN_PLACE, values)
+        return values
 
 
 def load_mesh(path: Path, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:

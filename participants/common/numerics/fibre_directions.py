@@ -13,7 +13,7 @@ from participants.common.anatomy.layered.anatomy import LayeredAnatomy
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.numerics.conduction import conduction_form, measure
 from participants.common.numerics.dirichlet import DirichletProblem
-from participants.common.numerics.distributed_mesh import DistributedMesh
+from participants.common.numerics.distributed_mesh import DistributedLines, DistributedMesh
 from participants.common.numerics.linear.matrices import linear_interpolation
 from participants.common.numerics.linear.solver import SolverDefaults
 from participants.common.settings.sections.numerics import SolverSettings
@@ -53,7 +53,7 @@ def potential_flow(muscle: LineMesh, comm: MPI.Intracomm) -> Floats:
     return _unit(interpolation.toarray() @ flow).reshape(-1, 3)
 
 
-def stretched_lines(domain: DistributedMesh) -> tuple[Floats, Floats]:
+def stretched_lines(domain: DistributedLines) -> tuple[Floats, Floats]:
     """`deformed_fibres` for fibres that lie on the mesh lines."""
     now, before = (
         np.gradient(line_mesh.arc_lengths, axis=1) for line_mesh in (domain.line_mesh, domain.resting)

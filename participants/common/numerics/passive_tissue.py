@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.layered.anatomy import LayeredAnatomy
-from participants.common.anatomy.model import Anatomy
+from participants.common.anatomy.model import Anatomy, Shape
 from participants.common.anatomy.tetrahedral.anatomy import LimbAnatomy
 from participants.common.numerics.conduction import conduction_matrix
 from participants.common.numerics.distributed_mesh import DistributedMesh
@@ -41,19 +41,18 @@ class PassiveLimb:
             anatomy,
             DistributedSpace(anatomy.space, ~anatomy.limb.active_cells, comm),
         )
-        self.nodes = self.domain.nodes
+        self.nodes, self._shape = self.domain.nodes, None
 
     def interface(self) -> tuple[Indices, Indices]:
         facets = self.domain.facets_among(self._anatomy.interface)
         return facets, self.domain.nodes_on(facets)
 
     def matrix(self) -> PETSc.Mat:
-        return self.domain.conduction_matrix(
-            self._anatomy.conduction(None).sigma, self._anatomy.limb.directions
-        )
+        anatomy, domain = self._anatomy, self.domain
+        return domain.conduction_matrix(anatomy.tensors(anatomy.bulk(), self._shape, domain.cells))
 
-    def move(self, displacement: Floats) -> None:
-        raise NotImplementedError("the mechanics cannot move a limb")
+    def move(self, shape: Shape) -> None:
+        self._shape = shape
 
 
 def passive_tissue(anatomy: Anatomy, comm: MPI.Intracomm) -> FatLayer | PassiveLimb:

@@ -4,17 +4,18 @@ import numpy as np
 from petsc4py import PETSc
 
 from adapter.arrays import Floats, Indices
-from participants.common.numerics.distributed_mesh import DistributedMesh
+from participants.common.numerics.distributed_mesh import DistributedLines
 from participants.common.numerics.distributed_space import DistributedSpace
 
 
 class PointTransfer:
     """`values` is this rank's array over the points. All methods are collective."""
 
-    def __init__(self, domain: DistributedMesh | DistributedSpace, dofs: Indices) -> None:
-        self.values: Floats = np.zeros(len(dofs))
-        self._points = PETSc.Vec().createWithArray(self.values, (len(dofs), None), comm=domain.comm)
-        rows = PETSc.IS().createGeneral(domain.rows[domain.dof_nodes[dofs]], comm=domain.comm)
+    def __init__(self, domain: DistributedLines | DistributedSpace, nodes: Indices) -> None:
+        """Each point has the value of one of the domain's `nodes`."""
+        self.values: Floats = np.zeros(len(nodes))
+        self._points = PETSc.Vec().createWithArray(self.values, (len(nodes), None), comm=domain.comm)
+        rows = PETSc.IS().createGeneral(domain.rows[nodes], comm=domain.comm)
         self._scatter = PETSc.Scatter().create(domain.vector(), rows, self._points, None)
 
     def take(self, vector: PETSc.Vec) -> Floats:

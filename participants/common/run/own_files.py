@@ -10,7 +10,7 @@ from typing import Any
 
 from adapter import config
 from adapter.errors import CouplingError
-from participants.common.settings.case import FAT, MECHANICS, MUSCLE, RECORDER
+from participants.common.settings.case import FAT, MECHANICS, MUSCLE, RECORDER, TENDON, role_of
 
 SETTINGS, SUMMARY, COUPLING, REPORT = "settings.json", "summary.json", "coupling.xml", "report.html"
 PREVIEW, SAVES, RECORDING = "geometry.npz", "restart", "recording.h5"
@@ -61,6 +61,7 @@ def patterns_of_run(
                 *_OF_PARTICIPANT.get(participant, []),
                 *(f"fields/{name.lower()}.{k}" for k in ("xdmf", "raw")),
             ]
+            patterns += [f"force-{name}.csv"] * (role_of(participant) == TENDON)
             patterns += (
                 [f"probes-{name}.csv", settings["output"]["probes_file"]] if settings.get("probes") else []
             )

@@ -17,6 +17,8 @@ from participants.common.settings.sections.run import RunSettings
 
 MUSCLE, FAT, MECHANICS = "Muscle", "Fat", "Mechanics"
 POTENTIAL, CURRENT, ACTIVATION, DISPLACEMENT = "Potential", "Current", "Activation", "Displacement"
+TENDON, TRACTION = "Tendon", "Traction"
+"""Any participant whose name begins with the first is a tendon."""
 SOLVER = "Solver"
 """The one participant of a case that has its own program and no coupling."""
 RECORDER = "Recorder"
@@ -65,14 +67,13 @@ class Case(Generic[SettingsType]):
             (s for s in schemes if (s.kind, s.participants) == ("serial-explicit", (MUSCLE, FAT))), None
         )
 
-    def mesh_of(self, participant: str, data: str) -> str | None:
-        """The mesh on which a participant reads or writes some data, if it does."""
+    def mesh_of(self, participant: str, data: str, *, writes: bool = False) -> str | None:
+        """The mesh on which a participant reads or writes some data, if it does; or only `writes` it."""
         if self.coupling is None:
             return None
         own = self.coupling.participants[participant]
-        return next(
-            (access.field.mesh for access in own.reads + own.writes if access.field.data == data), None
-        )
+        accesses = own.writes if writes else own.reads + own.writes
+        return next((access.field.mesh for access in accesses if access.field.data == data), None)
 
     @contextmanager
     def locating_errors(self) -> Iterator[None]:
@@ -81,6 +82,11 @@ class Case(Generic[SettingsType]):
             yield
         except SettingError as error:
             raise self.source.located(error) from None
+
+
+def role_of(participant: str) -> str:
+    """In a muscle's case: the name of the program that it runs."""
+    return TENDON if participant.startswith(TENDON) else participant
 
 
 def load_case(folder: Path, overrides: Sequence[str] = ()) -> Case[Any]:

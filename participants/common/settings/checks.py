@@ -14,14 +14,28 @@ from participants.common.settings.case import (
     MECHANICS,
     MUSCLE,
     POTENTIAL,
+    TENDON,
+    TRACTION,
     Case,
+    role_of,
 )
 from participants.common.settings.limits import check_limits
 from participants.common.settings.sections.muscle_case import Settings
 from participants.common.settings.sections.recording import RecordingSettings
+from participants.common.settings.tendons import check_tendons
 
-_READS = {MUSCLE: {CURRENT, DISPLACEMENT}, FAT: {POTENTIAL, DISPLACEMENT}, MECHANICS: {ACTIVATION}}
-_WRITES = {MUSCLE: {POTENTIAL, ACTIVATION}, FAT: {CURRENT}, MECHANICS: {DISPLACEMENT}}
+_READS = {
+    MUSCLE: {CURRENT, DISPLACEMENT},
+    FAT: {POTENTIAL, DISPLACEMENT},
+    MECHANICS: {ACTIVATION, DISPLACEMENT},
+    TENDON: {TRACTION},
+}
+_WRITES = {
+    MUSCLE: {POTENTIAL, ACTIVATION},
+    FAT: {CURRENT},
+    MECHANICS: {DISPLACEMENT, TRACTION},
+    TENDON: {DISPLACEMENT},
+}
 _IN_LIMB = {
     **dict.fromkeys(["sigma_e", "sigma", "skin_sigma"], "sigma"),
     **dict.fromkeys(["region", "skin_region"], "tissues"),
@@ -37,6 +51,7 @@ def check_muscle_case(case: Case) -> None:
     """Raise `SettingError` or `ConfigurationError` for the first misfit."""
     if case.coupling:
         _check_coupling(case, case.coupling)
+    check_tendons(case)
     _check_settings(case)
 
 
@@ -46,6 +61,13 @@ def check_anatomy(settings: Settings) -> None:
         if settings.fat.region is not None and not settings.muscle.has_mesh_file:
             raise SettingError(
                 "fat.region", "has no effect unless muscle.geometry is a mesh file.\nRemove it."
+            )
+        given = settings.mechanics.model_fields_set
+        for key in sorted(given & {"soft_modulus", "moved_bones"}):
+            raise SettingError(f"mechanics.{key}", "has no effect without a [limb].\nRemove it.")
+        if "tendon_modulus" in given and not settings.mechanics.tendon_length:
+            raise SettingError(
+                "mechanics.tendon_modulus", "has no effect without a tendon_length.\nRemove it."
             )
         return
     for table, kept in (("muscle", {"cells_across", "cell_length", "sigma_i"}), ("fat", {"solver"})):
@@ -66,6 +88,16 @@ def check_limb_numerics(settings: Settings) -> None:
             settings.muscle.intracellular[1] > 0,
             "Give one number, for conduction along the fibres.",
         ),
+        (
+            "mechanics.fat",
+            "fat" in settings.mechanics.model_fields_set and not settings.mechanics.fat,
+            "Its fat always deforms, so remove it.",
+        ),
+        (
+            "mechanics.tendon_length",
+            settings.mechanics.tendon_length > 0,
+            "It has its own tendons, so remove it.",
+        ),
         ("numerics.compartments", numerics.compartments == "elements", "Remove it."),
         ("numerics.scheme", numerics.scheme == "block", "Remove it."),
         ("numerics.gauge", numerics.gauge != "muscle-mean", "Use electrodes.reference."),
@@ -76,25 +108,25 @@ def check_limb_numerics(settings: Settings) -> None:
 
 def _check_coupling(case: Case, coupling: config.Configuration) -> None:
     for name, participant in coupling.participants.items():
-        if name not in _READS:
+        if role_of(name) not in _READS:
             raise coupling.error(
                 participant.line,
                 f'myocouple has no participant "{name}".',
-                f"Name the participants {MUSCLE}, {FAT} and {MECHANICS}.",
+                f"Name the participants {MUSCLE}, {FAT} and {MECHANICS}. Begin a tendon's with {TENDON}.",
             )
         for accesses, known, verb in (
             (participant.reads, _READS, "read"),
             (participant.writes, _WRITES, "write"),
         ):
             for access in accesses:
-                if access.field.data not in known[name]:
+                if access.field.data not in known[role_of(name)]:
                     raise coupling.error(
                         access.line,
                         f'{name} cannot {verb} "{access.field.data}".',
-                        f"It can {verb}: {', '.join(sorted(known[name]))}.",
+                        f"It can {verb}: {', '.join(sorted(known[role_of(name)]))}.",
                     )
                 mesh = coupling.meshes[access.field.mesh]
-                kind = "vector" if access.field.data == DISPLACEMENT else "scalar"
+                kind = "vector" if access.field.data in (DISPLACEMENT, TRACTION) else "scalar"
                 if mesh.dimensions != 3 or coupling.data[access.field.data].is_vector != (kind == "vector"):
                     raise coupling.error(
                         mesh.line,
@@ -120,7 +152,7 @@ def _check_coupling(case: Case, coupling: config.Configuration) -> None:
 def _check_meshes(case: Case, coupling: config.Configuration, name: str) -> None:
     """Data that live on different points cannot share a mesh."""
     others = [POTENTIAL, CURRENT, ACTIVATION]
-    _require_apart(case, coupling, name, others, [DISPLACEMENT])
+    _require_apart(case, coupling, name, others, [DISPLACEMENT, TRACTION])
     _require_apart(case, coupling, name, others[:2], others[2:])
 
 
@@ -142,12 +174,6 @@ def _check_settings(case: Case) -> None:
         raise SettingError("time.end", "the run has no end.\nSet it, in ms.")
     check_limits(case)
     check_anatomy(settings)
-    if settings.limb and MECHANICS in case.participants:
-        raise SettingError(
-            "limb",
-            f"the participant {MECHANICS} needs a muscle with two flat ends, and cannot deform a limb.\n"
-            "Take it out of the XML file, or set coupling = false. myocouple record gives a limb's force.",
-        )
     if FAT in case.participants and settings.fat.thickness == 0:
         raise SettingError(
             "fat.thickness",

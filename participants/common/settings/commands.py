@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 
 from participants.common.settings.sections.base import Section
+from participants.common.settings.sections.mechanics import OF_SHAPE
 from participants.common.settings.sections.muscle_case import Settings
 from participants.common.settings.sections.output import CLOSEST, USUAL_SPACING, ElectrodeSettings
 
@@ -16,6 +17,7 @@ _ONLY_RUN = (
         "solver.*",
         "fat.solver.*",
         "mechanics.*",
+        "tendons",
         "muscle.fibres",
     ),
     *(
@@ -30,6 +32,7 @@ _ALSO_RECORD = {
 _ONLY_RECORD = (
     "fibres.*",
     "recording.lengths",
+    "recording.deform",
     *(f"limb.muscles.*.{key}" for key in ("units", "firing", "stretch")),
 )
 
@@ -66,9 +69,12 @@ def _keys_of_other_command(settings: Settings, command: str) -> list[str]:
             * (settings.membrane.model != "mammalian" and settings.firing.drive_is != "force"),
         ]
     else:
-        patterns = [*_ONLY_RUN, *["muscle.cells_across", "electrodes.attachment"] * bool(settings.limb)]
+        deforms = settings.recording.deform
+        patterns = [*_ONLY_RUN, *["muscle.cells_across"] * bool(settings.limb)]
+        patterns += ["electrodes.attachment"] * bool(settings.limb and not deforms)
         patterns += ["membrane.*", "stimulus.*", "time.step"] * (settings.fibres.wave != "membrane")
         heeded = {*_ALSO_RECORD, *["coupling"] * (settings.coupling is False)}
+        heeded |= {f"mechanics.{key}" for key in OF_SHAPE if deforms}
         given = [key for key in given if key not in heeded]
     return [key for key in given if any(fnmatchcase(key, pattern) for pattern in patterns)]
 

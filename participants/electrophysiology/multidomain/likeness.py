@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from adapter.arrays import Floats, Indices
-from participants.common.anatomy.model import Anatomy
+from participants.common.anatomy.model import Anatomy, Shape
 from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.distributed_space import DistributedSpace
 from participants.common.numerics.linear.matrices import local_matrix, parallel_matrix
@@ -32,7 +32,7 @@ class Likeness:
         rows.sort_indices()
         self._interpolation = parallel_matrix(rows, self.comm, len(self.nodes))
         self._conduction = tissue.matrix().ptap(self._interpolation)
-        self._tissue = tissue if muscle.layers is not None else None  # only layers move
+        self._tissue = tissue
         self.selection = local_matrix(sparse.eye_array(self._own, len(self.nodes)), self.comm)
         """Takes the muscle's entries from a vector."""
 
@@ -55,7 +55,6 @@ class Likeness:
         """The current in uA that the likeness takes from each of this rank's nodes of the muscle."""
         return np.asarray((self._conduction @ potential).array_r[: self._own])
 
-    def move(self, displacement: Floats) -> None:
-        assert self._tissue is not None
-        self._tissue.move(displacement)
+    def move(self, shape: Shape) -> None:
+        self._tissue.move(shape)
         self._conduction = self._tissue.matrix().ptap(self._interpolation)

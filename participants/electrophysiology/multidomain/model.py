@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from adapter.arrays import Floats
 from participants.common.anatomy.layered.anatomy import LayeredAnatomy
-from participants.common.anatomy.model import Anatomy
+from participants.common.anatomy.model import Anatomy, Shape
 from participants.common.errors import SolverError
 from participants.common.run.stopwatch import Stopwatch
 from participants.common.settings.sections.muscle_case import Settings
@@ -166,12 +166,11 @@ class Multidomain:
         self._potential.axpy(1.0, potential)
         self._potential.shift(-self._gauge.dot(self._potential))
 
-    def move(self, displacement: Floats) -> None:
-        """Between two steps, follow the anatomy's (nodes, 3) displacement from rest."""
-        assert isinstance(self.tissue, OnLines)
+    def move(self, shape: Shape) -> None:
+        """Call it between two steps."""
         if self.likeness:
-            self.likeness.move(displacement)
-        self.membranes.stretch[:] = self.tissue.move(displacement)[self.domain.nodes[self.layout.nodes]]
+            self.likeness.move(shape)
+        self.membranes.stretch[:] = self.tissue.move(shape)[self.domain.nodes[self.layout.nodes]]
         self.scheme = self.tissue.assemble(self.stopwatch, self.likeness, self.scheme.solver)
         self.set_step(self.dt)
 

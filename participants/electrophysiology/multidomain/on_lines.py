@@ -4,6 +4,8 @@ import logging
 
 from mpi4py import MPI
 
+from dolfinx import fem
+
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.layered.anatomy import LayeredAnatomy
 from participants.common.errors import SettingError
@@ -46,6 +48,10 @@ class OnLines:
     def interface(self) -> Indices:
         """This rank's facets under the fat."""
         return self.domain.facets_within(self._anatomy.muscle.nodes_of(self._anatomy.interface))
+
+    def volume(self) -> tuple[fem.FunctionSpace, Indices]:
+        """A space in the muscle, and the fibres' node that gives each local degree of freedom its value."""
+        return self.domain.space, self.domain.dof_nodes
 
     def move(self, displacement: Floats) -> Floats:
         """Returns the (nodes,) stretch of the fibres."""

@@ -1,6 +1,6 @@
 """The single fibres of a motor unit, laid along the paths of its territory."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,6 +9,7 @@ from adapter.arrays import Floats, Indices
 from participants.common.anatomy.fibres.bundle import FibreBundle
 from participants.common.anatomy.fibres.draws import labelled_uniform
 from participants.common.anatomy.line_mesh import LineMesh
+from participants.common.anatomy.model import Track
 from participants.common.errors import SettingError
 from participants.common.settings.sections.recording import MAX_FIBRES, FibreSettings
 from participants.electrophysiology.motor_units.pool import Pool
@@ -32,11 +33,20 @@ class Fibres:
     areas: Floats
     """The cross-section in cm2 that each stands for."""
 
-    def stretched(self, stretch: float) -> "Fibres":
-        """From their paths' starts, at a constant volume."""
-        places = {name: stretch * getattr(self, name) for name in ("starts", "junctions", "ends")}
-        return replace(
-            self, **places, diameters=self.diameters / np.sqrt(stretch), areas=self.areas / stretch
+    def stretched(self, stretch: float, track: Track) -> "Fibres":
+        """From their paths' starts, at a constant volume. A track with resting arcs has its own stretches."""
+        places = np.array([self.starts, self.junctions, self.ends])
+        if (resting := track.resting_arcs) is None:
+            places, stretches = stretch * places, np.full(len(self.paths), stretch)
+        else:
+            # All paths are laid end to end, with gaps, so that one interpolation serves them.
+            offsets = (resting[:, -1].max() + 1) * np.arange(len(resting))
+            knots = (resting + offsets[:, None]).ravel()
+            places = np.interp(places + offsets[self.paths], knots, track.arcs.ravel())
+            stretches = (track.arcs[:, -1] / resting[:, -1])[self.paths]
+        starts, junctions, ends = places
+        return Fibres(
+            self.paths, starts, junctions, ends, self.diameters / np.sqrt(stretches), self.areas / stretches
         )
 
 

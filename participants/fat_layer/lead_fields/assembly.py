@@ -20,13 +20,10 @@ _AT_ONCE = 16_000_000
 """Entries of cells' matrices."""
 
 
-def edge_conductances(mesh: TetrahedralMesh, sigma: Floats, directions: Floats) -> Floats:
-    """(cells, 6) in mS, for (cells, 2) conductivities along and across (cells, 3) fibres."""
+def edge_conductances(mesh: TetrahedralMesh, sigma: Floats) -> Floats:
+    """(cells, 6) in mS, for (cells, 3, 3) conductivities."""
     first, second = _EDGES.T
-    products = (mesh.gradients @ mesh.gradients.mT)[:, first, second]
-    along = np.vecdot(mesh.gradients, directions[:, None])
-    excess = (sigma[:, :1] - sigma[:, 1:]) * along[:, first] * along[:, second]
-    return -mesh.sizes[:, None] * (sigma[:, 1:] * products + excess)
+    return -mesh.sizes[:, None] * (mesh.gradients @ sigma @ mesh.gradients.mT)[:, first, second]
 
 
 def conduction_matrix(space: Elements, conductances: Floats) -> sparse.csr_array:

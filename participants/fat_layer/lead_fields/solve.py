@@ -45,15 +45,13 @@ def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solv
     """A solver on tetrahedra, and the (nodes,) weights of the mean over the volume."""
     space = conductor.conduction.space
     sigma = conductor.conduction.sigma
-    directions = conductor.conduction.directions
-    assert directions is not None
     require_memory(
         lead_field_needs(space.size, len(conductor.electrodes.names))[1],
         "limb.cell_size",
         "the lead fields",
         "Use larger cells or fewer electrodes.",
     )
-    levels = Levels.shared(levels_of(space, sigma, directions) if comm.rank == 0 else None, comm)
+    levels = Levels.shared(levels_of(space, sigma) if comm.rank == 0 else None, comm)
     multigrid = Multigrid(levels)
 
     def solver(electrodes: sparse.csr_array) -> np.ndarray:
@@ -89,10 +87,10 @@ def _on_lines(conductor: VolumeConductor, _: MPI.Intracomm) -> tuple[Solver, Flo
     return solver, volumes / volumes.sum()
 
 
-def levels_of(space: Elements, sigma: Floats, directions: Floats) -> Levels:
+def levels_of(space: Elements, sigma: Floats) -> Levels:
     linear, conductances = (
         LagrangeSpace(space.mesh, 1),
-        assembly.edge_conductances(space.mesh, sigma, directions),
+        assembly.edge_conductances(space.mesh, sigma),
     )
     prolong = linear.weights_in(*space.places)
     prolong.eliminate_zeros()

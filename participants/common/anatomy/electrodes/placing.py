@@ -8,7 +8,7 @@ from scipy import sparse
 from adapter.arrays import Floats
 from adapter.config.spelling import suggest
 from participants.common.anatomy.electrodes.montage import Channels, in_montage
-from participants.common.anatomy.model import Anatomy, Conduction
+from participants.common.anatomy.model import Anatomy, Conduction, Shape
 from participants.common.anatomy.ties import TIE
 from participants.common.errors import SettingError
 from participants.common.settings.sections.numerics import NumericsSettings
@@ -45,14 +45,12 @@ def volume_conductor(
     )
 
 
-def place_electrodes(
-    anatomy: Anatomy, settings: ElectrodeSettings, displacement: Floats | None = None
-) -> Channels:
+def place_electrodes(anatomy: Anatomy, settings: ElectrodeSettings, shape: Shape = None) -> Channels:
     """The channels of emg.csv, row after row. A differential one is named after its first electrode.
 
-    With the (nodes, 3) `displacement` of the anatomy, the skin has moved under the electrodes.
+    With a `shape`, the skin has moved under the electrodes.
     """
-    electrodes = anatomy.electrodes(settings, displacement)
+    electrodes = anatomy.electrodes(settings, shape)
     if (reference := _reference(anatomy, settings, electrodes)) is not None:
         ones = sparse.csr_array(np.ones((len(electrodes.names), 1)))
         electrodes = replace(

@@ -14,7 +14,7 @@ from participants.common.anatomy.electrodes.skin import Skin, Target
 from participants.common.anatomy.electrodes.table import grid_names
 from participants.common.anatomy.fibres.bundle import FibreBundle, MidSection
 from participants.common.anatomy.lagrange import LagrangeSpace
-from participants.common.anatomy.layered.displacement_grid import DisplacementGrid
+from participants.common.anatomy.layered.displacement_grid import LayeredGrid
 from participants.common.anatomy.layered.muscle_shape import MuscleShape
 from participants.common.anatomy.layered.sheet import Sheet
 from participants.common.anatomy.line_mesh import LineMesh, Region, grid_quads
@@ -143,7 +143,7 @@ class LayeredAnatomy(Anatomy):
             3 * part.areas.sum()
         )
 
-    def electrodes(self, settings: ElectrodeSettings, displacement: Floats | None = None) -> Channels:
+    def electrodes(self, settings: ElectrodeSettings, shape: Floats | None = None) -> Channels:
         sheet = self._sheet()
         if settings.positions or settings.position or settings.angle or settings.layout == "rings":
             self._require_ring(settings)
@@ -151,8 +151,8 @@ class LayeredAnatomy(Anatomy):
             places = sheet.places(centres)
         else:
             names, places = grid_names(settings), sheet.grid(settings)
-        if displacement is not None:
-            centres, sheet = sheet.position(places), self._sheet(displacement)
+        if shape is not None:
+            centres, sheet = sheet.position(places), self._sheet(shape)
             places = sheet.places(centres)
         discs = [sheet.disc(place, settings.diameter / 2) for place in places]
         return Channels(names, sparse.vstack(discs, "csr"), sheet.position(places))
@@ -222,8 +222,8 @@ class LayeredAnatomy(Anatomy):
         along = np.outer(offsets @ self._axis, self._axis)
         return (deformation - 1) * along + (deformation**-0.5 - 1) * (offsets - along)
 
-    def displacement_grid(self, cells: Sequence[int]) -> DisplacementGrid:
-        return DisplacementGrid(self.shape, self.whole, self.roots, cells)
+    def displacement_grid(self, cells: Sequence[int]) -> LayeredGrid:
+        return LayeredGrid(self.shape, self.whole, self.roots, cells)
 
     def tracks(self, muscle: Muscle, stretches: Floats, spacing: float) -> Sequence[Track]:
         """A track for each stretch, on the mesh's own nodes."""

@@ -9,7 +9,7 @@ from participants.common.anatomy.layered.muscle_shape import MuscleShape, resamp
 from participants.common.anatomy.line_mesh import LineMesh, Region, grid_quads
 
 
-class DisplacementGrid:
+class LayeredGrid:
     """The nodes of the mechanics' quadratic elements in the muscle, as a mesh.
 
     Muscle and fat extend the same values in the same way, so their meshes stay joined. A mapping onto their
@@ -24,10 +24,10 @@ class DisplacementGrid:
         self._points = resample(corners, u, v, w, degree=1)
         lines = self._points.reshape(-1, *self._points.shape[2:])
         quads = grid_quads(np.arange(len(lines)).reshape(self._points.shape[:2]))
-        self.line_mesh = LineMesh(lines, quads, np.full(len(quads), Region.MUSCLE))
+        mesh = LineMesh(lines, quads, np.full(len(quads), Region.MUSCLE))
+        self.points, self.cells = mesh.points, mesh.cells
 
     def strain(self, displacement: Floats) -> float:
-        """The largest change of an edge of the grid under (grid nodes, 3), relative to its length."""
         u, x = displacement.reshape(self._points.shape), self._points
         changes = (
             np.linalg.norm([np.diff(u, axis=axis), np.diff(x, axis=axis)], axis=-1) for axis in range(3)
@@ -35,7 +35,7 @@ class DisplacementGrid:
         return float(max((du / dx).max() for du, dx in changes))
 
     def extend(self, displacement: Floats) -> Floats:
-        """(lines, layers, 3) on the whole anatomy, from (grid nodes, 3). An affine motion is exact.
+        """(nodes, 3) on the whole anatomy, from (grid nodes, 3). An affine motion is exact.
 
         A node takes the displacement at its place in the grid, and the local gradient times its offset
         from there. So the fat turns and thickens with the muscle under it.
@@ -53,4 +53,4 @@ class DisplacementGrid:
         fine = resample(stacked, across, up, along)
         fine = fine.reshape(-1, *fine.shape[2:])[self._roots]
         offsets = self._whole.lines - fine[..., 1, :]
-        return fine[..., 0, :] + np.einsum("lni,lnij->lnj", offsets, fine[..., 2:, :])
+        return (fine[..., 0, :] + np.einsum("lni,lnij->lnj", offsets, fine[..., 2:, :])).reshape(-1, 3)

@@ -1,6 +1,7 @@
 """The anatomy of a limb: cables on traced paths, and the potential on Lagrange elements."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -16,9 +17,14 @@ from participants.common.anatomy.fibres.bundle import FibreBundle, MidSection
 from participants.common.anatomy.graded import GradedSpace
 from participants.common.anatomy.lagrange import LagrangeSpace
 from participants.common.anatomy.model import Anatomy, Architecture, Conduction, Muscle, Track
+from participants.common.anatomy.search import SurfaceSearch
+from participants.common.anatomy.simplex_meshes import SurfaceMesh
 from participants.common.anatomy.tetrahedral.build import graded_degrees
+from participants.common.anatomy.tetrahedral.conductivity import conductivity_tensors
+from participants.common.anatomy.tetrahedral.lattice import Deformation, Lattice
 from participants.common.anatomy.tetrahedral.model import Limb
 from participants.common.anatomy.tetrahedral.paraview import outlines, sections, write_limb
+from participants.common.anatomy.tetrahedral.solid import Solid, immersed
 from participants.common.anatomy.ties import principal_axes
 from participants.common.errors import SettingError
 from participants.common.settings.sections.motor_units import UnitSettings
@@ -34,7 +40,10 @@ _MOST_INSIDE = 0.95
 
 
 class LimbAnatomy(Anatomy):
-    """A limb, which does not deform. A stretched muscle's fibres slide along their paths from the origin."""
+    """A limb's mesh stays at rest, and its conductivities are pulled back from the shape that it has.
+
+    Without shapes, a stretched muscle's fibres slide along their paths from the origin.
+    """
 
     usual_reference = "skin"
     cost_of_node = 4
@@ -49,6 +58,7 @@ class LimbAnatomy(Anatomy):
         self.limb, self.space = limb, LagrangeSpace(limb.mesh, degree or 3)
         self.elements = self.space if degree else GradedSpace(limb.mesh, graded_degrees(limb))
         self.is_bulk, self._cables = is_bulk, cables
+        self._shapes: Mapping[float, Deformation] = {}
         # In a mixed cell the tissues lie side by side along the fibres, and in no order across them.
         self._sigma = np.column_stack([limb.shares @ sigma[:, 0], np.exp(limb.shares @ np.log(sigma[:, 1]))])
 
@@ -123,25 +133,40 @@ class LimbAnatomy(Anatomy):
     def skin_mean(self, triangles: np.ndarray) -> Floats:
         return self.elements.surface_mean(triangles)
 
-    def electrodes(self, settings: ElectrodeSettings, displacement: Floats | None = None) -> Channels:
+    def electrodes(self, settings: ElectrodeSettings, shape: Deformation | None = None) -> Channels:
         """The electrodes that the mesh was refined for."""
         placed = self.limb.electrodes
+        points = placed.points.reshape(-1, 3)
+        points = self._now_under(points, shape) if shape else points
         means = sparse.kron(sparse.eye_array(len(placed.names)), placed.weights[None])
-        weights = sparse.csr_array(means @ self.skin_weights(placed.points.reshape(-1, 3)))
+        weights = sparse.csr_array(means @ self.skin_weights(points))
         return Channels(placed.names, weights, placed.centres)
 
     def gauge(self, numerics: NumericsSettings) -> Floats:
         return self.elements.volume_mean(self.limb.active_cells)
 
     def conduction(self, filling: Floats | None, deformation: float = 1.0) -> Conduction:
+        return Conduction(self.elements, self.tensors(self.bulk(filling), self.displacement(deformation)))
+
+    def tensors(self, sigma: Floats, shape: Deformation | None, cells: np.ndarray | None = None) -> Floats:
+        """(cells, 3, 3) from conductivities along and across the fibres. Only the `cells` of a mask move."""
+        mesh, tensors = self.limb.mesh, conductivity_tensors(sigma, self.limb.directions)
+        if shape:
+            moved = slice(None) if cells is None else cells
+            gradients = shape.sound_gradients(mesh.centres[moved], mesh.sizes[moved])
+            tensors[moved] = conductivity_tensors(sigma[moved], self.limb.directions[moved], gradients)
+        return tensors
+
+    def bulk(self, filling: Floats | None = None) -> Floats:
+        """(cells, 2) the conductivities along and across the fibres."""
         sigma = self._sigma.copy()
         if filling is not None and not self.is_bulk:
             sigma[:, 0] += self._intracellular(filling)
-        return Conduction(self.elements, sigma, self.limb.directions)
+        return sigma
 
     def extracellular(self, filling: Floats) -> Floats:
         """(cells, 2) what is left of the bulk conductivity besides the cables."""
-        sigma, inside = self.conduction(filling).sigma, self._intracellular(filling)
+        sigma, inside = self.bulk(filling), self._intracellular(filling)
         if (share := (inside / sigma[:, 0]).max()) > _MOST_INSIDE:
             raise SettingError(
                 "limb.sigma",
@@ -162,13 +187,27 @@ class LimbAnatomy(Anatomy):
         )
         return sparse.csr_array(weights + sparse.diags_array(is_kept))
 
-    def displacement(self, deformation: float) -> None:
-        return None
+    def displacement(self, deformation: float) -> Deformation | None:
+        return self._shapes.get(deformation)
+
+    def displacement_grid(self, cells: Sequence[int]) -> Lattice:
+        return self.solid(cells).lattice
+
+    def solid(self, cells: Sequence[int]) -> Solid:
+        return immersed(self.limb.body, list(cells))
+
+    def with_shapes(self, shapes: Mapping[float, Deformation]) -> "LimbAnatomy":
+        shaped = copy(self)
+        shaped._shapes = shapes
+        return shaped
 
     def tracks(self, muscle: Muscle, stretches: Floats, spacing: float) -> Sequence[Track]:
-        """A single track, whose paths go straight on beyond their ends to hold the stretched fibres."""
+        """A track for each shape. Or else a single one, whose paths go straight on beyond their ends to hold
+        the stretched fibres."""
         traced = self.limb.fibres[muscle.name]
         paths = traced.resampled(max(round(np.quantile(traced.lengths, 0.9) / spacing), 16) + 1)
+        if self._shapes:
+            return [_carried(paths, stretch, self._shapes[stretch]) for stretch in stretches]
         steps = np.arange(1, np.ceil((stretches.max() - 1) * paths.layers) + 1)[:, None]
         beyond = paths.lines[:, -1:] + steps * np.diff(paths.lines[:, -2:], axis=1)
         longer = replace(paths, lines=np.concatenate([paths.lines, beyond], axis=1))
@@ -193,6 +232,15 @@ class LimbAnatomy(Anatomy):
         write_limb(folder, self.limb)
         return self.limb.names
 
+    def _now_under(self, points: Floats, shape: Deformation) -> Floats:
+        """The points of the skin at rest that have come nearest to some points in space."""
+        surface = self.skin.surface
+        moved = SurfaceMesh(shape(surface.points), surface.triangles)
+        found, triangles = SurfaceSearch(moved).nearest(points)
+        now, before = (mesh.points[mesh.triangles[triangles]] for mesh in (moved, surface))
+        shares = (found[:, None] - now[:, :1]) @ np.linalg.pinv(now[:, 1:] - now[:, :1])
+        return (before[:, :1] + shares @ (before[:, 1:] - before[:, :1]))[:, 0]
+
     def _nodes_in(self, cells: np.ndarray) -> np.ndarray:
         return np.bincount(self.space.nodes[cells].ravel(), minlength=self.space.size) > 0
 
@@ -207,3 +255,13 @@ class LimbAnatomy(Anatomy):
         inside = np.zeros(len(active))
         inside[active] = self._cables.intracellular[0] * filling[nodes] * diluted[lines]
         return inside
+
+
+def _carried(paths: FibreBundle, stretch: float, shape: Deformation) -> Track:
+    """Its points stay at rest, as the mesh does. A piece of fibre that is stretched more is thinner."""
+    moved = replace(paths, lines=shape(paths.lines))
+    strains = moved.segment_lengths / paths.segment_lengths * (paths.lengths / moved.lengths)[:, None]
+    spans = moved.segment_lengths * strains
+    return Track(
+        np.array([stretch]), stretch, paths.lines, moved.arc_lengths, spans, paths.lengths, paths.arc_lengths
+    )

@@ -125,6 +125,7 @@ def _meshed_limb(
         skin.electrodes(electrodes),
         site,
         list(traced.notes),
+        traced.body,
     )
     _compare_with_source(limb, source)
     _check_cover(limb)
@@ -154,7 +155,7 @@ def _directions(
     muscles = np.where(of_muscles.sum(axis=1) > 0, largest_shares(of_muscles), -1)
     directions = np.zeros((len(muscles), 3))
     for number in np.unique(muscles[muscles >= 0]):
-        field = traced.directions.get(name := source.names[number])
+        field = traced.body.directions.get(name := source.names[number])
         if name in traced.flowing:  # the even mesh's facets would tilt the fibres just under the fat
             with suppress(SettingError):
                 ends = Attachments(name, mesh, largest_shares(shares), source, settings)

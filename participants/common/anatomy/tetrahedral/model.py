@@ -10,9 +10,10 @@ from scipy import sparse
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.electrodes.skin import Electrodes, Skin, Target
 from participants.common.anatomy.fibres.bundle import FibreBundle
+from participants.common.anatomy.fibres.field import FibreDirections
 from participants.common.anatomy.model import Architecture
 from participants.common.anatomy.search import SurfaceSearch
-from participants.common.anatomy.simplex_meshes import TetrahedralMesh
+from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,24 @@ class TracedMuscle:
     """These two are as in `Fibres`."""
     site: Floats
     """The point of the skin that is nearest to its middle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """What the mechanics needs of a limb, on the even mesh. It does not depend on the electrodes."""
+
+    mesh: TetrahedralMesh
+    tissues: Indices
+    names: list[str]
+    kinds: list[str]
+    """These four are as in `Limb`."""
+    directions: dict[str, FibreDirections]
+    """Of each muscle's fibres."""
+    active: str
+    fascicles: FibreBundle
+    """Of the active muscle: the paths from one tendon to the other, in which fibres may lie in series."""
+    tips: tuple[SurfaceMesh, SurfaceMesh]
+    """The ends of its line of action."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +74,7 @@ class Limb:
     """The point of the skin at the electrodes' centre, before any shift."""
     notes: list[str]
     """What was repaired, grown or found from the shape."""
+    body: Body
 
     @property
     def fibres(self) -> dict[str, FibreBundle]:

@@ -45,6 +45,8 @@ class Fibres:
     """Whether many of them lie one after the other along the muscle."""
     follows_flow: bool = False
     """Whether the directions are those of the Laplace field between its ends."""
+    fascicles: FibreBundle | None = None
+    """The whole paths, where `paths` are shorter fibres in series."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -79,9 +81,8 @@ class MuscleFibres:
         else:
             found = self._along_flow(count)
         if given.fibre_length:
-            found = replace(
-                found, paths=architecture.in_series(found.paths, given.fibre_length), is_staggered=True
-            )
+            short = architecture.in_series(found.paths, given.fibre_length)
+            found = replace(found, paths=short, is_staggered=True, fascicles=found.paths)
             if (length := np.median(found.paths.lengths)) < 0.85 * given.fibre_length:
                 found.warnings.append(
                     f"{self._key}.fibre_length is {given.fibre_length:g} cm, but the belly has room for "

@@ -17,7 +17,7 @@ from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
 from participants.common.anatomy.tetrahedral import sides
 from participants.common.anatomy.tetrahedral.attachments import Attachments
-from participants.common.anatomy.tetrahedral.model import TracedMuscle
+from participants.common.anatomy.tetrahedral.model import Body, TracedMuscle
 from participants.common.anatomy.tetrahedral.muscle_fibres import Fibres, MuscleFibres
 from participants.common.anatomy.tetrahedral.sources.source import Source, open_source
 from participants.common.anatomy.tetrahedral.tissues import active_muscle, check_names
@@ -42,7 +42,7 @@ class TracedLimb:
     muscles: dict[str, TracedMuscle]
     architecture: dict[str, Architecture]
     other_fibres: Floats
-    directions: dict[str, FibreDirections]
+    body: Body
     flowing: list[str]
     """The muscles with units whose fibres follow the Laplace field."""
     skin: Skin
@@ -59,7 +59,7 @@ def traced_limb(settings: LimbSettings, further: list[str]) -> TracedLimb:
     with_units = [active_muscle(source.names, settings), *further]
     limb = _EvenLimb(source, settings, with_units)
     others = [name for name in source.names if settings.kind_of(name) == "muscle" and name not in with_units]
-    fibres, volumes, muscles, doubts = {}, {}, {}, {}
+    fibres, volumes, muscles, doubts, attached = {}, {}, {}, {}, {}
     notes, unclear, progress = list(source.solids.notes), [], Progress(log)
     for name in [*with_units, *others]:
         progress("Tracing the fibres of %s.", name)
@@ -73,6 +73,7 @@ def traced_limb(settings: LimbSettings, further: list[str]) -> TracedLimb:
             continue
         if name in with_units:
             muscles[name], doubts[name] = limb.under_skin(ends, fibres[name])
+            attached[name] = ends
         if is_named:
             notes += fibres[name].notes
             for warning in fibres[name].warnings:
@@ -99,7 +100,7 @@ def traced_limb(settings: LimbSettings, further: list[str]) -> TracedLimb:
         muscles,
         measures,
         np.concatenate([np.empty((0, 17, 3)), *drawn]),
-        directions,
+        limb.body(attached[with_units[0]], fibres[with_units[0]], directions),
         [name for name in muscles if fibres[name].follows_flow],
         skin,
         notes,
@@ -138,6 +139,14 @@ class _EvenLimb:
     def skin(self, target: Target) -> Skin:
         surface = self._mesh.surface
         return Skin(surface, np.ones(len(surface.triangles), bool), self._covered, self._source.axis, target)
+
+    def body(self, ends: Attachments, fibres: Fibres, directions: dict[str, FibreDirections]) -> Body:
+        """From the ends and the fibres of the active muscle."""
+        names, surface = self._source.names, ends.mesh.surface
+        kinds = [self._settings.kind_of(name) or "" for name in names]
+        tips = surface.part(ends.tips.origin), surface.part(ends.tips.insertion)
+        fascicles = fibres.fascicles or fibres.paths
+        return Body(self._mesh, self._tissues, names, kinds, directions, ends.name, fascicles, tips)
 
     def fibres(self, name: str, count: int) -> tuple[Attachments, Fibres, float]:
         """Of one muscle, with its volume. One that the limb has only roughly gets a mesh of its own."""

@@ -37,10 +37,18 @@ class Cells(Protocol):
 
 
 class FieldWriter:
-    """A field is a (nodes,) or (nodes, 3) array over the whole mesh. Every rank calls; rank 0 writes."""
+    """A field is a (nodes,) or (nodes, 3) array over the whole mesh, or (cells,) integers that label them.
+
+    Every rank calls; rank 0 writes.
+    """
 
     def __init__(
-        self, session: Session, name: str, mesh: Cells, constants: Mapping[str, Floats], key: str = "fields"
+        self,
+        session: Session,
+        name: str,
+        mesh: Cells,
+        constants: Mapping[str, np.ndarray],
+        key: str = "fields",
     ) -> None:
         """`key` names its state in a save."""
         interval, saved = session.settings.output.field_interval, session.restart.saved(key)
@@ -92,10 +100,10 @@ class FieldWriter:
     def _grid(self, frame: str) -> str:
         return f'<Grid Name="{self._name}" GridType="Uniform">{self._shared}{frame}</Grid>\n'
 
-    def _attributes(self, fields: Mapping[str, Floats]) -> str:
+    def _attributes(self, fields: Mapping[str, np.ndarray]) -> str:
         return "".join(
             f'<Attribute Name="{name}" AttributeType="{"Scalar" if values.ndim == 1 else "Vector"}" '
-            'Center="Node">'
+            f'Center="{"Cell" if values.dtype.kind == "i" else "Node"}">'
             f"{self._item(values, '<f4')}</Attribute>\n"
             for name, values in fields.items()
         )

@@ -8,7 +8,7 @@ from scipy import sparse
 from adapter.arrays import Floats, Indices, State
 from participants.common.anatomy.electrodes.montage import Channels
 from participants.common.anatomy.electrodes.placing import place_electrodes, require_over_passive_tissue
-from participants.common.anatomy.model import Anatomy
+from participants.common.anatomy.model import Anatomy, Shape
 from participants.common.anatomy.probes import probe_points
 from participants.common.run.output.time_series import TimeSeriesWriter
 from participants.common.run.session import Session
@@ -55,11 +55,10 @@ class SignalWriter:
             rows = zip(channels.names, *channels.positions.T, strict=True)
             write_table(session.results.folder / "electrodes.csv", ["name", "x", "y", "z"], rows)
 
-    def move(self, displacement: Floats) -> None:
-        """Follow the whole anatomy's (nodes, 3) displacement from rest."""
+    def move(self, shape: Shape) -> None:
         settings = self._session.settings.electrodes
         if self._has_skin and settings.attachment == "space":
-            self._set_weights(place_electrodes(self._anatomy, settings, displacement))
+            self._set_weights(place_electrodes(self._anatomy, settings, shape))
 
     def state(self) -> State:
         return {"values": self._latest}

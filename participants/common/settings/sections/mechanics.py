@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from adapter.arrays import Floats
@@ -26,13 +27,28 @@ Course = Annotated[Pairs, AfterValidator(_rising)]
 Stretch = Annotated[Course, AfterValidator(_bearable), or_from_file(0.3, 3)]
 FORCE_LENGTH_WIDTH = 0.4
 """The active stress vanishes at this share of the optimal stretch on either side of it."""
+OF_SHAPE = (
+    "cells",
+    "c1",
+    "c2",
+    "fibre_stiffness",
+    "fibre_exponent",
+    "soft_modulus",
+    "tendon_modulus",
+    "moved_bones",
+    "ends",
+    "tolerance",
+    "max_iterations",
+)
+"""The keys that decide a limb's shapes in `record`."""
 
 
 class MechanicsSettings(Section):
     """The contraction. Stresses are in N/cm2; 1 N/cm2 is 10 kPa."""
 
     cells: Annotated[list[Count], Field(min_length=3, max_length=3)] = [4, 4, 8]
-    """Cells of the mechanics mesh across, across and along the muscle. Each has quadratic displacements."""
+    """Cells of the mechanics mesh across, across and along the muscle; on a limb, in the active muscle's
+    belly. Each has quadratic displacements."""
     c1: NonNegative = 3.176e-10
     """The Mooney-Rivlin constant of the first invariant, in N/cm2."""
     c2: NonNegative = 1.813
@@ -48,6 +64,9 @@ class MechanicsSettings(Section):
     membrane model applies its own force-length relation."""
     optimal_stretch: Positive = 1.2
     """The fibre stretch of the greatest active stress. There is none below 0.6 or above 1.4 times this."""
+    titin_stiffness: NonNegative = 4.0
+    """The stiffness of an active fibre that [would else be pulled out](mechanics.md#titin), in `max_stress`
+    for each unit of stretch. With 0 it is pulled out."""
     max_velocity: Positive | None = None
     """The shortening velocity at which the active stress vanishes, in lengths a second; about 10 in fast
     fibres. By default the stress does not depend on the velocity."""
@@ -65,6 +84,11 @@ class MechanicsSettings(Section):
     """In cm. A tendon of this length continues each end, with the end's cross-section."""
     tendon_modulus: Positive = 7e4
     """The tendons' Young's modulus, in N/cm2."""
+    soft_modulus: Positive = 0.1
+    """On a limb: the shear modulus of fat, skin and passive muscles, in N/cm2."""
+    moved_bones: list[str] | None = None
+    """On a limb: the bones that move with the insertion. The others are held. By default those move whose
+    middle lies beyond the insertion."""
     ends: Literal["clamped", "sliding"] = "clamped"
     """Both ends move as a whole. `clamped` ends keep their shape. `sliding` ends may widen or narrow, so that
     a block deforms uniformly."""
@@ -87,20 +111,27 @@ class MechanicsSettings(Section):
         strains = (stretches / self.optimal_stretch - 1) / FORCE_LENGTH_WIDTH
         return (1 - self.force_length * strains**2).clip(0)
 
+    def passive_stress(self, stretches: Floats) -> Floats:
+        """Of muscle that is pulled along its fibres, in N/cm2 of the resting cross-section."""
+        matrix = 2 * (self.c1 + self.c2 / stretches) * (stretches - stretches**-2.0)
+        return matrix + self.fibre_stiffness * (stretches**self.fibre_exponent - 1) / stretches
+
+    def compression_at(self, stretch: float) -> float:
+        """The stress with which a passive muscle resists being shortened; 0 if it is not."""
+        return max(-float(self.passive_stress(np.array(stretch))), 0.0)
+
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if self.c1 + self.c2 == 0:
             raise ValueError("c1 and c2 are both 0, so nothing resists shear.\nMake one of them positive.")
         if not self.force_length:
-            self.refuse(["optimal_stretch"], "without force_length")
+            self.refuse(["optimal_stretch", "titin_stiffness"], "without force_length")
         if self.fibre_stiffness == 0:
             self.refuse(["fibre_exponent"], "when fibre_stiffness is 0")
         if self.max_velocity is None:
             self.refuse(["hill_curvature", "eccentric_factor"], "without a max_velocity")
         if not self.dynamic:
             self.refuse(["density"], "unless dynamic = true")
-        if self.tendon_length == 0:
-            self.refuse(["tendon_modulus"], "without a tendon_length")
         if self.load is True:
             raise ValueError("load = true names no force.\nGive one in N.")
         if self.load is not False:

@@ -21,6 +21,7 @@ from participants.common.settings.sections.numerics import NumericsSettings, Sol
 from participants.common.settings.sections.output import ElectrodeSettings, OutputSettings, ProbeSettings
 from participants.common.settings.sections.recording import FibreSettings, RecordingSettings
 from participants.common.settings.sections.run import RunSettings
+from participants.common.settings.sections.tendon import TendonSettings
 from participants.common.settings.sections.tissue import FatSettings, MuscleSettings
 
 _AT_REST = [[0.0, 1.0]]
@@ -63,6 +64,7 @@ class Settings(RunSettings):
     stimulus: StimulusSettings = StimulusSettings()
     membrane: MembraneSettings = Field(default_factory=MembraneSettings)
     mechanics: MechanicsSettings = Field(default_factory=MechanicsSettings)
+    tendons: dict[str, TendonSettings] = Field(default_factory=dict)
     electrodes: ElectrodeSettings = ElectrodeSettings()
     probes: list[ProbeSettings] = Field(default_factory=list)
     output: OutputSettings = OutputSettings()

@@ -59,7 +59,11 @@ class RecordingSettings(Section):
     seed: Annotated[int, Field(ge=0)] | None = None
     """Of the noise and the mains. By default `firing.seed`."""
     lengths: Annotated[int, Field(ge=2, le=100)] | None = None
-    """Under `mechanics.stretch`: at how many lengths the potentials are computed. By default every 2.5%."""
+    """Under `mechanics.stretch`: at how many lengths the potentials are computed. By default every 2.5%, or
+    every 5% with `deform`."""
+    deform: bool = False
+    """On a limb: the mechanics gives its [shape at each of those lengths](recording.md#movement), and each
+    shape has its own lead fields."""
     formats: list[Format] = Field(default_factory=list)
     """[Further files](recording.md#formats): `csv`, `edf`, `bdf`, `bids`, `openhdemg`, `muedit`. `record`
     always writes `hdf5`, and `run` does so if it is listed."""

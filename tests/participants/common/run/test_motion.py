@@ -20,14 +20,14 @@ def test_the_lattice_extends_an_affine_motion_exactly_and_a_smooth_one_closely()
     lattice = anatomy.displacement_grid([4, 4, 8])
     for motion, tolerance in ((lambda x: x @ matrix + 2, 1e-12), (lambda x: np.sin(x @ matrix / 3), 0.03)):
         np.testing.assert_allclose(
-            lattice.extend(motion(lattice.line_mesh.points)), motion(anatomy.whole.lines), atol=tolerance
+            lattice.extend(motion(lattice.points)), motion(anatomy.points), atol=tolerance
         )
 
 
 def test_the_strain_that_calls_for_a_rebuild_ignores_a_shift():
     settings = settings_of()
     lattice = build_anatomy(settings.muscle, settings.fat).displacement_grid([2, 2, 4])
-    points = lattice.line_mesh.points
+    points = lattice.points
     assert lattice.strain(np.ones_like(points)) == 0
     assert lattice.strain(points * [0, 0, 0.03]) == pytest.approx(0.03)
     assert lattice.strain(Rotation.from_rotvec([0.02, 0, 0]).apply(points) - points) == pytest.approx(
@@ -42,7 +42,7 @@ def test_a_rigid_motion_leaves_the_emg_on_the_skin_unchanged():
         anatomy.displacement_grid([2, 2, 4]),
         place_electrodes(anatomy, settings.electrodes).weights,
     )
-    points = lattice.line_mesh.points
+    points = lattice.points
     moved.move(
         lattice.extend(Rotation.from_rotvec([0.3, -0.9, 0.5]).apply(points) + 2 - points).reshape(-1, 3)
     )

@@ -10,6 +10,7 @@ from participants.common.anatomy.fibres.field import unit
 from participants.common.anatomy.graded import GradedSpace
 from participants.common.anatomy.lagrange import LagrangeSpace
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
+from participants.common.anatomy.tetrahedral.conductivity import conductivity_tensors
 from participants.common.errors import InputError
 from participants.common.numerics.distributed_space import DistributedSpace
 from participants.fat_layer.lead_fields import assembly
@@ -144,8 +145,8 @@ def test_graded_elements_are_continuous_and_conduct_as_dolfinx_has_it():
     everywhere, outside = np.ones(162, bool), np.ones(108, bool)
     assert space.volume_mean(everywhere) @ values == pytest.approx(cubic.volume_mean(everywhere) @ as_cubic)
     assert space.surface_mean(outside) @ values == pytest.approx(cubic.surface_mean(outside) @ as_cubic)
-    sigma, directions = stream.uniform(0.2, 4, (162, 2)), unit(stream.normal(size=(162, 3)))
+    sigma = conductivity_tensors(stream.uniform(0.2, 4, (162, 2)), unit(stream.normal(size=(162, 3))))
     domain = DistributedSpace(cubic, everywhere, MPI.COMM_SELF)
-    energy = as_cubic[domain.nodes] @ domain.conduction_rows(sigma, directions) @ as_cubic[domain.nodes]
-    matrix = assembly.conduction_matrix(space, assembly.edge_conductances(mesh, sigma, directions))
+    energy = as_cubic[domain.nodes] @ domain.conduction_rows(sigma) @ as_cubic[domain.nodes]
+    matrix = assembly.conduction_matrix(space, assembly.edge_conductances(mesh, sigma))
     assert values @ matrix @ values == pytest.approx(energy, rel=1e-10)

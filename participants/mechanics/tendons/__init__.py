@@ -1,0 +1,1 @@
+"""Tendons as participants of their own, and their junctions with the muscle."""

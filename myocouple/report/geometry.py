@@ -1,5 +1,6 @@
 """A picture of the muscle, its fat, its motor units and the electrodes."""
 
+from collections.abc import Collection
 from itertools import compress, cycle
 
 import numpy as np
@@ -64,6 +65,16 @@ def geometry(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figur
     return figure
 
 
+def tissue_colours(names: list[str], kinds: list[str], with_units: Collection[str]) -> np.ndarray:
+    pale = cycle(["#e0a29a", "#cf8f88", "#ebb9b2", "#c49a92", "#dbaaa9"])
+    return np.array(
+        [
+            _TISSUES.get(kind) or (_COLOURS[0] if name in with_units else next(pale))
+            for name, kind in zip(names, kinds, strict=True)
+        ]
+    )
+
+
 def _limb(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figure:
     """Cut along and across through the electrodes' centre. Fibres and electrodes are projected onto the
     cuts."""
@@ -72,16 +83,8 @@ def _limb(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figure:
     kinds = (
         preview["kinds"].tolist() if "kinds" in preview else [plain_kind(name) or "muscle" for name in names]
     )
-    with_units, pale = (
-        preview.get("with_units", names),
-        cycle(["#e0a29a", "#cf8f88", "#ebb9b2", "#c49a92", "#dbaaa9"]),
-    )
-    colours = np.array(
-        [
-            _TISSUES.get(kind) or (_COLOURS[0] if name in with_units else next(pale))
-            for name, kind in zip(names, kinds, strict=True)
-        ]
-    )
+    with_units = preview.get("with_units", names)
+    colours = tissue_colours(names, kinds, with_units)
     is_listed = [kinds.count(kind) < 4 or name in with_units for name, kind in zip(names, kinds, strict=True)]
     figure = Figure(figsize=(9, 4.6), layout="constrained")
     for axes, name, plane in zip(

@@ -14,6 +14,7 @@ import numpy as np
 from myocouple.launcher.protocol import ERROR, WARNING
 from myocouple.report import markup, signals
 from myocouple.report.convergence import convergence_figure, convergence_logs
+from myocouple.report.deformation import deformation
 from myocouple.report.geometry import geometry
 from myocouple.report.markup import drawing, paragraph
 from myocouple.report.skin import SkinMap
@@ -22,7 +23,7 @@ from myocouple.results import RunResults
 from participants.common.errors import InputError
 from participants.common.run.own_files import COUPLING, RECORDING, REPORT
 from participants.common.run.results_folder import replace_text
-from participants.common.settings.case import RECORDER
+from participants.common.settings.case import RECORDER, TENDON, role_of
 
 _HERE = Path(__file__).parent
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "myocouple", "font.size": 9, "axes.titlesize": 9}
@@ -119,6 +120,12 @@ def _of_muscle(run: RunResults) -> Sections:
         yield "Firings", drawing(raster)
     if force := run.table("force.csv"):
         yield "Force", drawing(signals.force(force))
+    for name in [name for name in run.summary["participants"] if role_of(name) == TENDON]:
+        if force := run.table(f"force-{name}.csv"):
+            yield escape(name), drawing(signals.force(force))
+    if figure := deformation(run):
+        note = "Cut along the limb through the electrodes. The black line is the muscle at rest."
+        yield "Deformation", paragraph(note) + drawing(figure)
     if "units" in run.summary:
         figure = signals.velocities(run.summary["units"])
         note = "Of each unit's first action potential, on its central fibre."

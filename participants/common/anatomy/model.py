@@ -39,7 +39,7 @@ class DisplacementGrid(Protocol):
         """(cells, 8) hexahedra between them."""
 
     def strain(self, displacement: Floats) -> float:
-        """The largest change of an edge under (n, 3), relative to its length."""
+        """How much a further (n, 3) displacement strains the conductor."""
 
     def extend(self, displacement: Floats) -> Shape: ...
 

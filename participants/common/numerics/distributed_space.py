@@ -1,5 +1,7 @@
 """Finite elements on a part of a limb, distributed over the ranks by DOLFINx."""
 
+from functools import cached_property
+
 from mpi4py import MPI
 
 import basix
@@ -7,7 +9,7 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 from petsc4py import PETSc
 from scipy import sparse
 from ufl import dot, grad
@@ -61,15 +63,22 @@ class DistributedSpace:
 
     def conduction_rows(self, tensors: Floats) -> sparse.csr_array:
         """This rank's rows of the matrix for the whole limb's (cells, 3, 3) conductivities."""
-        sigma = fem.Function(fem.functionspace(self.mesh, ("DG", 0, (3, 3))))
+        sigma, form, assembled = self._conduction
         sigma.x.array.reshape(-1, 3, 3)[sigma.function_space.dofmap.list[:, 0]] = tensors[self._origins]
-        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        assembled = fem.assemble_matrix(fem.form(dot(sigma * grad(u), grad(v)) * ufl.dx))
+        assembled.data[:] = 0
+        fem.assemble_matrix(assembled, form)
         assembled.scatter_reverse()
         rows, columns = assembled.to_scipy(), assembled.index_map(1)
         numbers = columns.local_to_global(np.arange(columns.size_local + columns.num_ghosts, dtype=np.int32))
         indices = rows.indices if self.comm.size == 1 else numbers.astype(PETSc.IntType)[rows.indices]
-        return sparse.csr_array((rows.data, indices, rows.indptr), (len(self.nodes), self.size))
+        return sparse.csr_array((rows.data.copy(), indices, rows.indptr), (len(self.nodes), self.size))
+
+    @cached_property
+    def _conduction(self) -> tuple[fem.Function, fem.Form, la.MatrixCSR]:
+        sigma = fem.Function(fem.functionspace(self.mesh, ("DG", 0, (3, 3))))
+        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        form = fem.form(dot(sigma * grad(u), grad(v)) * ufl.dx)
+        return sigma, form, fem.create_matrix(form)
 
     def conduction_matrix(self, tensors: Floats) -> PETSc.Mat:
         matrix = parallel_matrix(self.conduction_rows(tensors), self.comm, len(self.nodes))

@@ -8,7 +8,9 @@ from tests.participants.mechanics.muscles import activate, muscle, nominal_stres
 def test_a_weak_segment_snaps_through_to_a_true_equilibrium(monkeypatch):
     outcomes, relax = [], relaxation.solve
     monkeypatch.setattr(relaxation, "solve", lambda *given: outcomes.append(relax(*given)) or outcomes[-1])
-    model = muscle(size=(0.02, 0.02, 8), cells=(1, 1, 16), ends="sliding", max_stress=2 * 7.3, titin_stiffness=0.0)
+    model = muscle(
+        size=(0.02, 0.02, 8), cells=(1, 1, 16), ends="sliding", max_stress=2 * 7.3, titin_stiffness=0.0
+    )
     force = activate(model, lambda x: np.where(x[2] < 1, 0.5, 1.0))
     assert outcomes
 

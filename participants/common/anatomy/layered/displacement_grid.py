@@ -28,6 +28,7 @@ class LayeredGrid:
         self.points, self.cells = mesh.points, mesh.cells
 
     def strain(self, displacement: Floats) -> float:
+        """The largest change of an edge, relative to its length."""
         u, x = displacement.reshape(self._points.shape), self._points
         changes = (
             np.linalg.norm([np.diff(u, axis=axis), np.diff(x, axis=axis)], axis=-1) for axis in range(3)

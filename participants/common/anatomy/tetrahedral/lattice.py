@@ -158,10 +158,9 @@ class Lattice:
         return slopes @ np.linalg.inv((corners[:, [1, 2, 4]] - corners[:, :1]).mT)[cells]
 
     def strain(self, displacement: Floats) -> float:
-        """The largest change of a cell's edge under (nodes, 3), relative to its length."""
-        edges = self.hexahedra[:, [[0, 1], [0, 2], [0, 4], [7, 6], [7, 5], [7, 3]]]
-        u, x = (np.linalg.norm(np.diff(a[edges], axis=2), axis=-1) for a in (displacement, self.points))
-        return float((u / x).max())
+        """The root mean square of the largest principal strain in the cells, under (nodes, 3)."""
+        gradients = self.gradients(displacement, self.points_at(self.boxes.astype(float) + 0.5))
+        return float(np.sqrt(np.mean((np.linalg.eigvalsh(gradients + gradients.mT) ** 2).max(axis=1))) / 2)
 
     def extend(self, displacement: Floats) -> "Deformation":
         return Deformation(self, displacement)

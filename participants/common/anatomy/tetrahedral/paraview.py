@@ -43,6 +43,7 @@ def sections(limb: Limb) -> dict[str, np.ndarray]:
     axes = np.array([axis, np.cross(up, axis), up])
     preview = {"axes": axes, "tissues": np.array(limb.names), "kinds": np.array(limb.kinds)}
     preview["with_units"] = np.array(list(limb.muscles))
+    preview |= {"body_tissues": np.array(limb.body.names), "body_kinds": np.array(limb.body.kinds)}
     preview["fibres"] = _some_fibres(limb, _PREVIEW_PATHS)
     for name, normal in (("along", axes[1]), ("across", axes[0])):
         cuts = [

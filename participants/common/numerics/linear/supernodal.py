@@ -92,15 +92,15 @@ class _Supernodes:
 class SupernodalFactor:
     """The factor of a positive definite matrix. All methods are collective."""
 
-    def __init__(self, matrix: PETSc.Mat, precision: str) -> None:
-        """`precision` is "single" or "double"."""
+    def __init__(self, matrix: PETSc.Mat, precision: str, order: Indices | None = None) -> None:
+        """`precision` is "single" or "double". The `order` of a like matrix's factor spares finding one."""
         self._comm = comm = matrix.comm.tompi4py()
         self._keeper = matrix.createVecLeft()  # PETSc frees its communicator with the last object on it
         self._counts = np.diff(matrix.getOwnershipRanges()).tolist()
         self._real = np.float32 if precision == "single" else np.float64
         self._kernel = _kernel("float" if precision == "single" else "double")
-        self._order, self._nodes, owners, columns = comm.scatter(
-            _analysed(comm.gather(local_rows(matrix)), comm.size, self._kernel)
+        self.order, self._nodes, owners, columns = comm.scatter(
+            _analysed(comm.gather(local_rows(matrix)), comm.size, self._kernel, order)
         )
         of_columns = np.repeat(owners, self._nodes.widths)
         self._is_own, self._top = np.maximum(of_columns, 0) == comm.rank, np.flatnonzero(of_columns == _TOP)
@@ -115,12 +115,12 @@ class SupernodalFactor:
 
     def solve(self, b: Floats) -> Floats:
         """This rank's entries of the solution, from its entries of the right-hand side."""
-        whole, own = np.empty(len(self._order)), np.empty(len(b))
+        whole, own = np.empty(len(self.order)), np.empty(len(b))
         self._comm.Allgatherv(b, (whole, self._counts))
         scale = np.abs(whole).max()  # keeps single precision within its range
         if scale < _SMALLEST or not np.isfinite(scale):
             return np.full(len(b), 0 * scale)
-        x = (whole[self._order] * self._is_own / scale).astype(self._real)
+        x = (whole[self.order] * self._is_own / scale).astype(self._real)
         work = np.zeros(len(x) + 8, self._real)
         call(self._kernel.forward, *self._subtrees[1:], x, work)
         x[self._top] = self._comm.allreduce(x[self._top])
@@ -128,7 +128,7 @@ class SupernodalFactor:
         call(self._kernel.backward, *self._joining, x, work)
         x[self._top] = self._comm.bcast(x[self._top])
         call(self._kernel.backward, *self._subtrees, x, work)
-        whole[self._order] = x * self._is_own
+        whole[self.order] = x * self._is_own
         self._comm.Reduce_scatter(whole, own, self._counts)
         return scale * own
 
@@ -138,7 +138,7 @@ class SupernodalFactor:
         """The sweeps' arguments for a mask of supernodes. `updates` holds what each leaves to its parent."""
         nodes, kernel, numbers = self._nodes, self._kernel, np.flatnonzero(chosen).astype(np.int32)
         offsets = np.append(0, np.cumsum(nodes.sizes[numbers]))
-        values, place = np.zeros(offsets[-1], self._real), np.empty(len(self._order), np.int32)
+        values, place = np.zeros(offsets[-1], self._real), np.empty(len(self.order), np.int32)
         for node, offset in zip(numbers.tolist(), offsets.tolist(), strict=False):
             rows, width = nodes.rows_of(node), nodes.widths[node]
             front = np.zeros((len(rows), len(rows)), order="F")
@@ -158,14 +158,14 @@ class SupernodalFactor:
 
 
 def _analysed(
-    parts: list[sparse.csr_array] | None, ranks: int, kernel: ctypes.CDLL
+    parts: list[sparse.csr_array] | None, ranks: int, kernel: ctypes.CDLL, order: Indices | None
 ) -> list[tuple[Indices, _Supernodes, Indices, sparse.csr_array]] | None:
     """From the ranks' rows, for each rank: the order, the supernodes, their owners and its own columns."""
     if parts is None:
         return None
     matrix = sparse.csr_array(sparse.vstack(parts, "csr"))
     parts.clear()
-    size, order = matrix.shape[0], dissection_order(matrix)
+    size, order = matrix.shape[0], dissection_order(matrix) if order is None else order
     tree = sparse.csr_array(
         (np.ones(size), (_tree(_permuted(matrix, order), kernel), np.arange(size))), (size + 1,) * 2
     )

@@ -99,7 +99,8 @@ class NumericsSettings(Section):
     and fat for the moved geometry."""
     rebuild_strain: NonNegative = 0.01
     """A rebuild is left out until the tissue has somewhere been strained or turned by this much since the
-    last. It counts as 0 with `electrodes.attachment = "space"`."""
+    last; on a limb, strained in the root mean square. It counts as 0 with
+    `electrodes.attachment = "space"`."""
     gauge: Literal["muscle-mean", "fat-mean", "ground"] = "muscle-mean"
     """What is zero, in muscle and fat alike: the potential's mean over one of them, or its value at
     `ground`."""

@@ -1,0 +1,4 @@
+#!/bin/sh
+# Runs Mechanics. Options such as --set go to myocouple; for more ranks, start this under mpiexec.
+folder=$(cd "$(dirname "$0")/.." && pwd)
+PATH=$folder/../../.venv/bin:$PATH exec myocouple participant Mechanics "$folder" "$@"

@@ -32,7 +32,7 @@ from benchmarks.validation.runs import (
     read_signals,
 )
 
-STUDIES = ("cases", "against", "biceps", "ranks", "limits", "accuracy")
+STUDIES = ("cases", "against", "biceps", "moving", "ranks", "limits", "accuracy")
 PHASES = ("membrane", "compartments", "potential", "mapping", "waiting", "rebuild", "output", "saving")
 LARGE = {"muscle.cells_across": [36, 18], "muscle.cell_length": 0.0116, "fat.cells": 4, "time.end": 4}
 TINY = {"muscle.cells_across": [3, 3], "muscle.cell_length": 0.05, "time.end": 1}
@@ -115,6 +115,21 @@ class Benchmark:
             )
             is_same_subject = name != "the other"
             self.report.row(name, *sizes, *times, percent(difference(run.emg, runs[0].emg)) * is_same_subject)
+
+    def moving(self) -> None:
+        """All three participants on a closed surface, under the main case's XML and drive."""
+        if not self.surface:
+            return
+        keys = BICEPS | {"limb.geometry": str(self.surface.resolve()), "time.end": 60}
+        keys |= {"firing.drive": [[0, 0], [40, 1]], "coupling": str(ROOT / "precice-config.xml")}
+        with TemporaryDirectory() as folder:
+            (case := Path(folder, "case.toml")).touch()
+            runs = [timed([Job(case, keys)])[0] for _ in range(2)]
+        self.report.table("biceps", "s in all", "MB", "set-up, s", "stepping", *PHASES)
+        for name, run in zip(("first run", "with its anatomy in the cache"), runs, strict=True):
+            times = (f"{1000 * run.per_ms(phase):.0f}" for phase in ("stepping", *PHASES))
+            sizes = (f"{n:,.0f}" for n in (run.seconds, run.memory, run.muscle["seconds"]["setup"]))
+            self.report.row(name, *sizes, *times)
 
     def ranks(self) -> None:
         self.report.table("muscle", "nodes", "ranks", "ms a ms", "MB a rank", "over a tiny mesh's", "share")

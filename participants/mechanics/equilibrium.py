@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from adapter.arrays import Floats, Indices
 from participants.common.settings.sections.mechanics import MechanicsSettings
-from participants.mechanics.cell_checks import QUADRATURE_DEGREE, quadrature_space, reference_volume
+from participants.mechanics.cell_checks import quadrature_space, reference_volume
 from participants.mechanics.ends import Ends, Supports
 from participants.mechanics.tissues import Tissues
 from participants.mechanics.titin import Titin
@@ -59,9 +59,8 @@ class Equilibrium:
 
         u, v = ufl.TrialFunctions(self.space)[0], ufl.TestFunctions(self.space)[0]
         self._smoothing = None
-        if (integrand := tissues.smoothing(self.form.material, u, v)) is not None:
-            form = fem.form(integrand * ufl.dx(mesh, degree=QUADRATURE_DEGREE))
-            self._smoothing = dolfinx.fem.petsc.assemble_matrix(form)
+        if (form := tissues.smoothing(self.form.material, u, v)) is not None:
+            self._smoothing = dolfinx.fem.petsc.assemble_matrix(fem.form(form))
             self._smoothing.assemble()
 
         self.size = self.space.dofmap.index_map.size_local
@@ -180,7 +179,7 @@ class Equilibrium:
             dolfinx.fem.petsc.assemble_matrix(self._matrix, self._tangent_form)
             self._matrix.assemble()
             if self._smoothing:
-                self._matrix.axpy(1.0, self._smoothing, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+                self._matrix.axpy(1.0, self._smoothing, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
             self._right.array[:] = np.isin(np.arange(self.size), self._pulled)
             self._matrix.mult(self._right, self._end_forces)
             self._unheld = self._matrix.copy()

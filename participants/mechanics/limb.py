@@ -24,12 +24,14 @@ if TYPE_CHECKING:
     from participants.common.anatomy.tetrahedral.lattice import Deformation
     from participants.common.anatomy.tetrahedral.solid import Solid
 
+_SPECK = 1e-3 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+
 
 class LimbMesh:
     """It has the members of a `MechanicsMesh`. Construction and all methods are collective."""
 
     def __init__(self, solid: "Solid", settings: MechanicsSettings, comm: MPI.Intracomm) -> None:
-        self._solid, lattice, self.cells = solid, solid.lattice, len(solid.lattice.boxes)
+        self.solid, lattice, self.cells = solid, solid.lattice, len(solid.lattice.boxes)
         require_memory(
             MECHANICS_CELL * self.cells / comm.size, "mechanics.cells", "the mechanics", "Use fewer."
         )
@@ -50,22 +52,33 @@ class LimbMesh:
         supports = Supports(solid.centres, solid.section, bones=(held, moved, guiding))
         tissues = Mixture(field, settings, lattice.axes[2])
         self.model = HyperelasticModel(mesh, field("fibres"), (start, end), settings, tissues, supports)
-        self.muscle_cells = np.flatnonzero(solid.belly.any(axis=1)[mesh.topology.original_cell_index])
+        # The activation is read only where there is muscle: in a speck around each of those Gauss points.
+        self._entries, points = entries, lattice.gauss_points[solid.belly.ravel() > 0]
+        tips = (points[:, None] + _SPECK).reshape(-1, 3)
+        own = slice(comm.rank, None, comm.size)
+        specks = mesh_from_arrays("tetrahedron", tips, np.arange(len(tips)).reshape(-1, 4), comm, own)
+        self.activation, self.muscle_cells = fem.Function(fem.functionspace(specks, ("DG", 0))), None
+        self._activations = NodalValues(self.activation, points)
         self._nodal_values = NodalValues(self.model.displacement, lattice.points)
         self.labels = {"tissue": solid.body.tissues}
 
+    def activate(self) -> None:
+        values = np.zeros(self.solid.belly.size)
+        values[self.solid.belly.ravel() > 0] = self._activations()[:, 0]
+        self.model.activation.x.array[:] = values[self._entries]
+
     def shape(self) -> "Deformation":
-        return self._solid.lattice.extend(self._nodal_values())
+        return self.solid.lattice.extend(self._nodal_values())
 
     @cached_property
     def picture(self) -> TetrahedralMesh:
         """The limb's even mesh. A bone has points of its own, because the muscle slides over it."""
-        mesh, count = self._solid.body.mesh, len(self._solid.body.mesh.points)
+        mesh, count = self.solid.body.mesh, len(self.solid.body.mesh.points)
         bones = np.where(
-            np.array(self._solid.body.kinds) == "bone", 1 + np.arange(len(self._solid.body.kinds)), 0
+            np.array(self.solid.body.kinds) == "bone", 1 + np.arange(len(self.solid.body.kinds)), 0
         )
         keys, cells = np.unique(
-            mesh.cells + count * bones[self._solid.body.tissues, None], return_inverse=True
+            mesh.cells + count * bones[self.solid.body.tissues, None], return_inverse=True
         )
         return TetrahedralMesh(mesh.points[keys % count], cells)
 
@@ -75,7 +88,7 @@ class LimbMesh:
     @cached_property
     def _weights(self) -> sparse.csr_array:
         """(points, nodes) A bone stays, or moves as the insertion does."""
-        solid, picture = self._solid, self.picture
+        solid, picture = self.solid, self.picture
         in_bone, is_moved = np.zeros((2, len(picture.points)))
         for marks, names in ((in_bone, solid.bones), (is_moved, self._moved)):
             marks[picture.cells[np.isin(solid.body.names, list(names))[solid.body.tissues]]] = 1

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from mpi4py import MPI
 
 import numpy as np
+from dolfinx import fem
 
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.choice import open_case_anatomy
@@ -38,6 +39,14 @@ class MechanicsMesh:
     displacement: NodalValues
     labels: dict[str, np.ndarray] = field(default_factory=dict)
     """These three are as in `Pictured`."""
+
+    @property
+    def activation(self) -> fem.Function:
+        """It is read into this, in the `muscle_cells` if these are given."""
+        return self.model.activation
+
+    def activate(self) -> None:
+        """Hand `activation` to the model."""
 
 
 def open_mesh(case: Case, comm: MPI.Intracomm) -> MechanicsMesh | LimbMesh:

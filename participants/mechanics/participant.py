@@ -17,21 +17,22 @@ def run(session: Session) -> None:
         case, settings = session.case, session.settings.mechanics
         mesh = open_mesh(case, session.comm)
         model, lags = mesh.model, activation_lags(session)
-        keep_model(session, coupling, model)
+        _keep_model(session, coupling, model)
         junctions = Junctions(TendonLayout(case), model, coupling) if tendons_of(case) else None
         session.time = session.start
         newton_iterations = 0 if session.start else model.solve()  # the prestretch, or the first load
         has_length = bool(settings.load is not False or settings.stretch or junctions)
         output = OutputWriter(session, mesh, "force.csv", has_length=has_length)
         volume = session.add_meshes(
-            coupling, [ACTIVATION], model.activation.function_space, cells=mesh.muscle_cells
+            coupling, [ACTIVATION], mesh.activation.function_space, cells=mesh.muscle_cells
         )
         moving = case.mesh_of(MECHANICS, DISPLACEMENT, writes=True)
         nodes = coupling.add_mesh(moving, model.displacement.function_space) if moving else None
 
         def follow_activation(t: float) -> int:
             session.time = t
-            volume[ACTIVATION].read(ACTIVATION, model.activation)
+            volume[ACTIVATION].read(ACTIVATION, mesh.activation)
+            mesh.activate()
             if junctions:
                 junctions.read()
             with session.stopwatch("equilibrium"):
@@ -64,7 +65,7 @@ def run(session: Session) -> None:
     session.finish({"cells": mesh.cells, "newton_iterations": newton_iterations})
 
 
-def keep_model(session: Session, coupling: Adapter, model: HyperelasticModel) -> None:
+def _keep_model(session: Session, coupling: Adapter, model: HyperelasticModel) -> None:
     """Add its state to the saves. Those of format 1 may lack the named part."""
     named = model.named_state
     coupling.keep(*model.state[: -len(named)])

@@ -11,6 +11,7 @@ from ufl.core.expr import Expr
 from adapter.arrays import Floats, Indices
 from participants.common.anatomy.line_mesh import Region
 from participants.common.settings.sections.mechanics import MechanicsSettings
+from participants.mechanics.cell_checks import QUADRATURE_DEGREE
 from participants.mechanics.material import Material
 
 _UNUSED_PRESSURE = 1e-6
@@ -22,8 +23,6 @@ _AIR = 0.2
 _GHOST, _GHOST_AT_TENDON = 0.2, 4.0
 """In the muscle's shear modulus. They were tuned: more stiffens a spindle, and with less a tendon's pull
 crumples its cells."""
-_GUIDE = 1.0
-_SMOOTH = 1.0
 
 
 class Tissues(ABC):
@@ -44,8 +43,8 @@ class Tissues(ABC):
         F leads into the frame of the ends. `fibres` are the last arguments of `Material.stress`.
         """
 
-    def smoothing(self, material: Material, u: Expr, v: Expr) -> Expr | None:
-        """The integrand of a bilinear form that is added to the balance."""
+    def smoothing(self, material: Material, u: Expr, v: Expr) -> ufl.Form | None:
+        """A bilinear form that is added to the balance."""
         return None
 
     def follow(self, stretch: float) -> None:  # noqa: B027
@@ -104,16 +103,14 @@ class Mixture(Tissues):
         loose = _LOOSE_PRESSURE * ufl.max_value(1 - self._muscle, 0) * material.compliance * p
         return P, self._muscle * (ufl.det(F) - 1) + loose
 
-    def smoothing(self, material: Material, u: Expr, v: Expr) -> Expr:
-        """A ghost penalty: in a cell that the muscle cuts, the rest continues the muscle's deformation."""
+    def smoothing(self, material: Material, u: Expr, v: Expr) -> ufl.Form:
+        """A ghost penalty: in a cell that the muscle cuts, the rest continues the muscle's deformation. It
+        also keeps soft tissue from wrinkling within a cell."""
         du, dv = (ufl.dot(ufl.grad(ufl.grad(w)), ufl.Jacobian(self._mesh)) for w in (u, v))
-        return (
-            (self._ghost / material.compliance + fem.Constant(self._mesh, _SMOOTH) * material.soft_modulus)
-            / 12
-            * ufl.inner(du, dv)
-        )
+        modulus = self._ghost / material.compliance + material.soft_modulus
+        return modulus / 12 * ufl.inner(du, dv) * ufl.dx(self._mesh, degree=QUADRATURE_DEGREE)
 
     def follow(self, stretch: float) -> None:
         """Fascia keeps a shortened muscle from buckling. It resists a sideways slope as much as the passive
         muscle's compression favours one."""
-        self._guide.value = _GUIDE * self._settings.compression_at(stretch)
+        self._guide.value = self._settings.compression_at(stretch)

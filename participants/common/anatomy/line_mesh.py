@@ -1,6 +1,6 @@
 """Line mesh: hexahedra or tetrahedra between lines of nodes that run along the muscle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from itertools import product
@@ -152,6 +152,10 @@ class LineMesh:
         weights = locate(mesh, points, _SLACK).weights
         weights = weights.multiply(weights > _SLACK).tocsr()
         return sparse.diags_array(1 / weights.sum(axis=1).clip(_SLACK)) @ weights
+
+    def moved(self, displacement: Floats) -> "LineMesh":
+        """By (nodes, 3)."""
+        return replace(self, lines=self.lines + displacement.reshape(self.lines.shape))
 
     def part(self, columns: NDArray[np.bool_]) -> "LineMesh":
         """The mesh of some columns. Its lines keep their order."""

@@ -1,14 +1,11 @@
 """A line mesh distributed over the ranks, with its DOLFINx mesh, vectors and matrices."""
 
-from dataclasses import replace
 from functools import cached_property
 
 from mpi4py import MPI
 
-import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
@@ -16,6 +13,7 @@ from adapter.arrays import Floats, Indices
 from participants.common.anatomy.layered.muscle_shape import folded_at
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.errors import SolverError
+from participants.common.numerics.dolfinx_mesh import mesh_from_arrays
 
 
 class DistributedLines:
@@ -45,9 +43,7 @@ class DistributedLines:
 
     def move(self, displacement: Floats) -> None:
         """Put the lines at a (nodes, 3) displacement from rest."""
-        self.line_mesh = replace(
-            self.resting, lines=self.resting.lines + displacement.reshape(self.resting.lines.shape)
-        )
+        self.line_mesh = self.resting.moved(displacement)
 
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().createMPI((len(self.nodes), len(self.rows)), comm=self.comm)
@@ -185,12 +181,6 @@ def _create_mesh(
     """The mesh, with each column of cells on the given rank, and the column of each local cell."""
     cells = line_mesh.cells_of(line_mesh.quads[owners == comm.rank])
     per_column, cells = cells.shape[1], cells.reshape(-1, cells.shape[2])
-
-    def keep_in_place(*_: object) -> object:
-        return dolfinx.graph.adjacencylist(np.full((len(cells), 1), comm.rank, dtype=np.int32))._cpp_object
-
-    element = ufl.Mesh(basix.ufl.element("Lagrange", line_mesh.cell_type, 1, shape=(3,)))
-    points = np.array_split(line_mesh.points, comm.size)[comm.rank]
-    mesh = dolfinx.mesh.create_mesh(comm, cells, element, points, keep_in_place if comm.size > 1 else None)
+    mesh = mesh_from_arrays(line_mesh.cell_type, line_mesh.points, cells, comm, slice(None))
     columns = np.argsort(owners, kind="stable")[mesh.topology.original_cell_index // per_column]
     return mesh, columns

@@ -15,16 +15,28 @@ from adapter.arrays import Floats, Indices
 from participants.common.anatomy.files.mesh_file import read_mesh_file
 
 
-def mesh_from_arrays(kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
-    """A mesh that every rank holds whole, spread over the ranks. Collective."""
+def mesh_from_arrays(
+    kind: str, points: Floats, cells: Indices, comm: MPI.Intracomm, own: np.ndarray | slice | None = None
+) -> dolfinx.mesh.Mesh:
+    """A mesh that every rank holds whole, spread over the ranks. Collective.
+
+    A rank may mark its `own` cells. Else a partitioner chooses them, which needs cells that share facets.
+    """
     element = ufl.Mesh(basix.ufl.element("Lagrange", kind, 1, shape=(points.shape[1],)))
     own_points = np.ascontiguousarray(np.array_split(points, comm.size)[comm.rank])
-    own_cells = np.ascontiguousarray(np.array_split(cells, comm.size)[comm.rank], np.int64)
-    return dolfinx.mesh.create_mesh(comm, own_cells, element, own_points)
+    own_cells = np.array_split(cells, comm.size)[comm.rank] if own is None else cells[own]
+
+    def keep_in_place(*_: object) -> object:
+        return dolfinx.graph.adjacencylist(np.full((len(own_cells), 1), comm.rank, np.int32))._cpp_object
+
+    partitioner = keep_in_place if own is not None and comm.size > 1 else None
+    return dolfinx.mesh.create_mesh(
+        comm, np.ascontiguousarray(own_cells, np.int64), element, own_points, partitioner
+    )
 
 
 class NodalValues:
-    """The values of a vector Function at some of its nodes, on every rank and in their order."""
+    """The values of a Function at some of its nodes, on every rank and in their order."""
 
     def __init__(self, function: fem.Function, points: Floats) -> None:
         space = function.function_space
@@ -34,9 +46,9 @@ class NodalValues:
         self._places = places[self._nodes]
 
     def __call__(self) -> Floats:
-        """(points, 3) Collective."""
-        values = np.zeros((self._count, 3))
-        values[self._places] = self._function.x.array.reshape(-1, 3)[self._nodes]
+        """(points, components) Collective."""
+        values = np.zeros((self._count, self._function.x.block_size))
+        values[self._places] = self._function.x.array.reshape(-1, values.shape[1])[self._nodes]
         self._function.function_space.mesh.comm.Allreduce(MPI.IN_PLACE, values)
         return values
 

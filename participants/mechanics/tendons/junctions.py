@@ -1,6 +1,7 @@
 """The muscle's side of its junctions: it takes the tendons' displacement, and gives them its traction.
 
-The traction comes from the reactions at the nodes, so it adds up to the muscle's force on any mesh.
+A conservative mapping carries the reactions at the nodes. A consistent one would miss their peaks, and lose
+some per cent of the force. It gets the linear traction that has their force and their moments.
 """
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.spatial import KDTree
 
 from adapter.arrays import Floats
 from adapter.dolfinx import Adapter
+from participants.common.anatomy.simplex_meshes import SurfaceMesh
+from participants.common.anatomy.ties import principal_axes
 from participants.common.settings.case import DISPLACEMENT, TRACTION
 from participants.mechanics.ends import facets_at
 from participants.mechanics.hyperelastic_model import HyperelasticModel
@@ -22,7 +25,7 @@ class Junctions:
     def __init__(self, layout: TendonLayout, model: HyperelasticModel, coupling: Adapter) -> None:
         self._model, self._tendons, space = model, layout.tendons, model.displacement.function_space
         points = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
-        self._meshes, self._areas = {}, {}
+        self._meshes, self._areas, self._shapes, self._comm = {}, {}, layout.shapes, space.mesh.comm
         for tendon in layout.tendons:
             quads = layout.faces_of(tendon)
             facets = facets_at(space.mesh, quads.mean(axis=1))
@@ -48,8 +51,25 @@ class Junctions:
         reactions = self._model.reactions()
         for tendon in self._tendons:
             mesh = self._meshes[tendon.name][TRACTION]
-            areas = self._areas[tendon.name][mesh.dofs] if tendon.sends_forces else 1.0
-            mesh.write(TRACTION, -reactions[mesh.dofs] * (areas / self._total[mesh.dofs])[:, None])
+            forces = (
+                -reactions[mesh.dofs]
+                * (self._areas[tendon.name][mesh.dofs] / self._total[mesh.dofs])[:, None]
+            )
+            junction = self._shapes[tendon.name].junction
+            mesh.write(
+                TRACTION, forces if tendon.sends_forces else self._linear(forces, mesh.points, junction)
+            )
+
+    def _linear(self, forces: Floats, points: Floats, junction: SurfaceMesh) -> Floats:
+        """The traction at the points of some forces, that equals them on the tendon's `junction`."""
+        corners = junction.points[junction.triangles]
+        middles = ((corners + np.roll(corners, 1, axis=1)) / 2).reshape(-1, 3)  # exact for quadratics
+        plane = principal_axes(middles)[1:].T
+        there, here = (
+            np.column_stack([np.ones(len(x)), (x - junction.centre) @ plane]) for x in (middles, points)
+        )
+        moments = self._comm.allreduce(here.T @ forces)
+        return here @ np.linalg.solve(there.T * np.repeat(junction.areas / 3, 3) @ there, moments)
 
 
 def _nodal_areas(quads: Floats, points: Floats) -> Floats:

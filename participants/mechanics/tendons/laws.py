@@ -11,13 +11,17 @@ from participants.mechanics.material import Material
 from participants.mechanics.tissues import Tissues
 
 _SERIES = 1e-3
+_SHEET = 0.01
+"""Its thickness in cm, at the fibres' modulus."""
 
 
 class TendonTissue(Tissues):
     """Compressible, so that the pressure stays zero."""
 
-    def __init__(self, mesh: dolfinx.mesh.Mesh, name: str, settings: TendonSettings) -> None:
-        self._mesh, self._settings = mesh, settings
+    def __init__(
+        self, junction: ufl.Measure, mesh: dolfinx.mesh.Mesh, name: str, settings: TendonSettings
+    ) -> None:
+        self._junction, self._mesh, self._settings = junction, mesh, settings
         self.remedy = (
             f"A tendon bears no compression. Stiffen it in [tendons.{name}], or lower the coupling's initial "
             "relaxation."
@@ -27,6 +31,15 @@ class TendonTissue(Tissues):
         F = ufl.variable(F)
         energy = self._linear(F) if self._settings.law == "linear" else self._nonlinear(F, a0)
         return ufl.diff(energy, F), material.compliance * p
+
+    def smoothing(self, material: Material, u: Expr, v: Expr) -> ufl.Form | None:
+        """The nonlinear matrix is so soft that uneven traction would crumple it. So a thin sheet keeps the
+        junction's shape."""
+        if self._settings.law == "linear":
+            return None
+        (stiffness,), normal = self._constants(_SHEET * 8 * self._settings.k1), ufl.FacetNormal(self._mesh)
+        along = ufl.Identity(3) - ufl.outer(normal, normal)
+        return stiffness * ufl.inner(ufl.grad(u) * along, ufl.grad(v)) * self._junction
 
     def _linear(self, F: Expr) -> Expr:
         young, shear = self._settings.modulus, self._settings.shear

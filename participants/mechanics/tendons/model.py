@@ -17,7 +17,7 @@ from participants.mechanics.tendons.layout import TendonShape
 
 
 class TendonMesh:
-    """It has the members of a `MechanicsMesh`. All methods are collective."""
+    """It is `Pictured`. All methods are collective."""
 
     def __init__(
         self, tendon: Tendon, shape: TendonShape, settings: MechanicsSettings, comm: MPI.Intracomm
@@ -37,17 +37,15 @@ class TendonMesh:
             np.array([end.centre for end in ends]), shape.junction.areas.sum(), holds_start=False
         )
         settings = settings.without("load", "max_velocity", *["prestretch", "stretch"] * (not tendon.side))
-        tissue = TendonTissue(mesh, tendon.name, tendon.settings)
+        ds = ufl.ds(mesh, subdomain_data=dolfinx.mesh.meshtags(mesh, 2, self.junction, 1))(1)
+        tissue = TendonTissue(ds, mesh, tendon.name, tendon.settings)
         self.model = HyperelasticModel(mesh, fibres, (self.junction, far_end), settings, tissue, supports)
         self.displacement = NodalValues(self.model.displacement, shape.mesh.points)
 
         space = self.model.displacement.function_space
         self.traction = fem.Function(space)
         """At the junction, in N/cm2 of its area at rest; or under a conservative mapping, in N a node."""
-        tags = dolfinx.mesh.meshtags(mesh, 2, self.junction, 1)
-        self._load = fem.form(
-            ufl.dot(self.traction, ufl.TestFunction(space)) * ufl.ds(mesh, subdomain_data=tags)(1)
-        )
+        self._load = fem.form(ufl.dot(self.traction, ufl.TestFunction(space)) * ds)
 
     def solve(self, t: float) -> int:
         """Under `traction`. Returns the Newton iterations."""

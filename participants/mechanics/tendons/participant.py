@@ -3,7 +3,7 @@
 from participants.common.run.session import Session
 from participants.common.settings.case import DISPLACEMENT, TRACTION
 from participants.mechanics.output import OutputWriter
-from participants.mechanics.participant import activation_lags, keep_model
+from participants.mechanics.participant import activation_lags
 from participants.mechanics.tendons.layout import TendonLayout
 from participants.mechanics.tendons.model import TendonMesh
 
@@ -15,7 +15,9 @@ def run(session: Session) -> None:
         mesh = TendonMesh(tendon, layout.shapes[tendon.name], session.settings.mechanics, session.comm)
         model, lags = mesh.model, activation_lags(session)
         model.span = layout.span
-        keep_model(session, coupling, model)
+        # It has no activation, and the quadrature points of neighbouring tetrahedra coincide.
+        inert = model.activation.function_space
+        coupling.keep(*(item for item in model.state if getattr(item, "function_space", None) is not inert))
         session.time = session.start
         newton_iterations = 0 if session.start else mesh.solve(0.0)  # the prestretch
         output = OutputWriter(session, mesh, f"force-{session.name}.csv", has_length=True)

@@ -96,7 +96,7 @@ def test_check_describes_the_limb(case):
         ("electrodes.reference=r9c9", 'no electrode "r9c9"'),
         ("limb.muscles.muscle.tendon=1", "Did you mean limb.muscles.NAME.tendons"),
         ("limb.sigma.muscle=[0.05,1]", "fibres alone conduct"),
-        (f"coupling={ROOT / 'precice-config.xml'}", "cannot deform a limb"),
+        ("mechanics.tendon_length=1", "It has its own tendons"),
     ],
 )
 def test_what_does_not_fit_a_limb_is_refused(case, key, message):

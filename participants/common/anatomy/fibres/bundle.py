@@ -71,6 +71,10 @@ class FibreBundle(LineMesh):
     def segment_volumes(self, weights: Floats) -> Floats:
         return self.areas[:, None] * self.segment_lengths
 
+    def moved(self, displacement: Floats) -> "FibreBundle":
+        """Each tube keeps its volume."""
+        return FibreBundle.of(super().moved(displacement).lines, self.areas * self.lengths, self.labels)
+
     def resampled(self, layers: int) -> "FibreBundle":
         """By splines, evenly spaced as before."""
         from scipy.interpolate import make_interp_spline

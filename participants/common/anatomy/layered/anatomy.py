@@ -285,7 +285,7 @@ class LayeredAnatomy(Anatomy):
     def _deformed(self, deformation: float) -> LineMesh:
         if (displacement := self.displacement(deformation)) is None:
             return self.whole
-        return replace(self.whole, lines=self.whole.lines + displacement.reshape(self.whole.lines.shape))
+        return self.whole.moved(displacement)
 
     def _require_ring(self, settings: ElectrodeSettings) -> None:
         if settings.layout == "rings" and self.skin_lines[0] != self.skin_lines[-1]:

@@ -45,6 +45,8 @@ nav:
       - recording.md
       - compare.md
       - multidomain.md
+      - limb-mechanics.md
+      - tendons.md
       - dolfinx-adapter.md
       - cluster.md
       - tutorials/README.md

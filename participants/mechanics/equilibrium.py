@@ -97,19 +97,18 @@ class Equilibrium:
         residual[self._end_entry] = excess
         return residual
 
-    def tendon_force(self, x: Floats) -> float:
-        """The reaction on the far end, along the muscle's axis, in N."""
-        return float(self.comm.allreduce(self._internal_forces(x)[self._pulled].sum()))
-
     def apply(self, forces: Floats) -> None:
         """Load the nodes from now on, by the local entries of `displacement_space` in N."""
         self._applied[self._owned_entries] = (
             forces.reshape(-1, 3)[: len(self._owned_entries)] @ self.ends.frame.T
         )
 
-    def reactions(self, x: Floats) -> Floats:
-        """(owned nodes, 3) the forces that hold the nodes, in N and in the mesh's axes."""
-        return self._internal_forces(x)[self._owned_entries] @ self.ends.frame
+    def reactions(self, x: Floats) -> tuple[float, Floats]:
+        """In N: that on the far end along the muscle, and the (owned nodes, 3) of all in the mesh's axes."""
+        forces = self._internal_forces(x)
+        return float(self.comm.allreduce(forces[self._pulled].sum())), forces[
+            self._owned_entries
+        ] @ self.ends.frame
 
     def elongation(self, x: Floats) -> float:
         """How far the far end has moved away from the other, in cm."""

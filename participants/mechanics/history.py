@@ -71,9 +71,9 @@ class History:
         )
         return last.x + ratio * (last.x - before.x)
 
-    def accept(self, x: Floats, t: float, end: float) -> None:
+    def accept(self, x: Floats, t: float, end: float, force: float) -> None:
         """Make the solution of the step that was begun the last equilibrium."""
-        last, velocity, force = self.last, self._velocity(x), self._problem.tendon_force(x)
+        last, velocity = self.last, self._velocity(x)
         self._before.set(last.x, last.velocity, last.gamma, (last.time, last.end, last.force))
         last.set(x, velocity, self._problem.now.gamma.x.array, (t, end, force))
 

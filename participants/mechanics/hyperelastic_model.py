@@ -1,5 +1,6 @@
 """Hyperelastic model of the muscle: finds the equilibrium for each activation and load."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from participants.mechanics.equilibrium import Equilibrium, assign
 from participants.mechanics.history import History
 from participants.mechanics.tissues import Regions, Tissues
 
-_SMALLEST_LOAD_STEP = 1 / 8
+_SMALLEST_LOAD_STEP, _ROUND_OFF = 1 / 8, 1e-9
 
 
 class HyperelasticModel:
@@ -52,9 +53,15 @@ class HyperelasticModel:
             fem.Function(problem.displacement_space),
         )
         """On the nodes, in N. Set the first before `solve`; the second are those of the last equilibrium."""
+        self.reactions = fem.Function(problem.displacement_space)
+        """The forces that hold the nodes, in N. Set by `solve`."""
         self.span = problem.ends.distance
         """The length in cm of which the settings' stretches are multiples."""
-        self.named_state = {"titin": problem.titin.slack, "nodal forces": self._borne}
+        self.named_state = {
+            "titin": problem.titin.slack,
+            "nodal forces": self._borne,
+            "reactions": self.reactions,
+        }
         """The last items of `state`."""
         self._history = History(problem, has_rates=settings.dynamic or bool(settings.max_velocity))
         self._last = self._history.last
@@ -93,10 +100,13 @@ class HyperelasticModel:
         if comm.allreduce(is_same, MPI.LAND) and not (self._history.has_rates and t > last.time):
             return 0
         self._check_activation()
+        move = 0.0 if problem.load is not None else abs(end - last.end) / problem.ends.distance
+        longest = 1 / max(math.ceil(move / problem.form.tissues.longest_move), 1)
         done, step, iterations = 0.0, 1.0, 0
         while done < 1:
-            share = min(done + step, 1.0)
-            smallest = share - done <= _SMALLEST_LOAD_STEP
+            share = done + min(step, longest)
+            share = 1.0 if share > 1 - _ROUND_OFF else share
+            smallest = share - done <= _SMALLEST_LOAD_STEP * longest + _ROUND_OFF
             time, gamma, end, held, forces = target if share == 1 else _between(origin, target, share)
             problem.apply(forces)
             outcome = self._load(time, gamma, end, held, smallest)
@@ -109,10 +119,6 @@ class HyperelasticModel:
         if not comm.allreduce(bool(last.gamma.any()), MPI.LOR):
             problem.titin.bind()
         return iterations
-
-    def reactions(self) -> Floats:
-        """(owned nodes, 3) the forces that hold the nodes of `displacement`, in N."""
-        return self._problem.reactions(self._last.x)
 
     def tendon_force(self) -> float:
         """The force on the far end in N, along the line between the ends' centres; positive in tension."""
@@ -155,7 +161,9 @@ class HyperelasticModel:
                 relaxed = relaxation.solve(problem, placed(last.x.copy()), *limits)
                 outcome = replace(relaxed, iterations=outcome.iterations + relaxed.iterations)
         if outcome.converged:
-            self._history.accept(outcome.iterate.x, t, end)
+            force, reactions = problem.reactions(outcome.iterate.x)
+            self._history.accept(outcome.iterate.x, t, end, force)
+            assign(self.reactions, reactions.ravel())
             self.displacement.x.array[:] = problem.displacement(last.unknowns)
         return outcome
 

@@ -67,6 +67,12 @@ class LimbMesh:
         values[self.solid.belly.ravel() > 0] = self._activations()[:, 0]
         self.model.activation.x.array[:] = values[self._entries]
 
+    def check(self) -> None:
+        """The soft tissue's law lets it invert, so an equilibrium may have such cells."""
+        solid = self.solid
+        volumes = ((solid.muscle + solid.soft) * solid.lattice.gauss_volumes).ravel()
+        self.shape().sound_gradients(solid.lattice.gauss_points[volumes > 0], volumes[volumes > 0])
+
     def shape(self) -> "Deformation":
         return self.solid.lattice.extend(self._nodal_values())
 

@@ -48,6 +48,9 @@ class MechanicsMesh:
     def activate(self) -> None:
         """Hand `activation` to the model."""
 
+    def check(self) -> None:
+        """Raise if the equilibrium has inverted cells, which that of layers cannot."""
+
 
 def open_mesh(case: Case, comm: MPI.Intracomm) -> MechanicsMesh | LimbMesh:
     """Collective."""

@@ -56,6 +56,7 @@ def run(session: Session) -> None:
             write()
             coupling.advance()
             if coupling.window_complete:
+                mesh.check()
                 output.write(t)
                 coupling.save_if_due()
         if lags and not junctions:  # the tendons could not answer this last activation

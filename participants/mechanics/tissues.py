@@ -35,6 +35,8 @@ class Tissues(ABC):
         "mechanics.cells or mechanics.max_iterations."
     )
     """For a step that finds no equilibrium."""
+    longest_move = float("inf")
+    """Of the far end in one load step, over its distance from the other."""
 
     @abstractmethod
     def balance(self, material: Material, F: Expr, p: Expr, a0: Expr, *fibres: Expr) -> tuple[Expr, Expr]:
@@ -76,6 +78,7 @@ class Mixture(Tissues):
         "Move the insertion less or more slowly, lower mechanics.max_stress or the load, raise "
         "mechanics.soft_modulus, or change mechanics.cells."
     )
+    longest_move = 0.04
 
     def __init__(
         self, field: Callable[[str], fem.Function], settings: MechanicsSettings, axis: Floats

@@ -35,7 +35,9 @@ def _locked(compile_objects: Callable[..., Any]) -> Callable[..., Any]:
         folder = cache_folder() / "forms"
         try:
             folder.mkdir(exist_ok=True)
-            with (folder / "lock").open("w") as lock:
+            # Other forms may be compiled meanwhile, as by the other participants.
+            name = "".join(form.signature()[:2] for form in arguments[0] if hasattr(form, "signature"))
+            with (folder / f"lock{name}").open("w") as lock:
                 fcntl.flock(lock, fcntl.LOCK_EX)
                 objects, module, code = compile_objects(*arguments, **options | {"cache_dir": folder})
                 if not (checksum := folder / f"{module.__name__}.checksum").exists():

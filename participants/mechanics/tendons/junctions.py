@@ -48,7 +48,7 @@ class Junctions:
         self._model.joined = self._nodes, sums[self._nodes] / self._total[self._nodes, None]
 
     def write(self) -> None:
-        reactions = self._model.reactions()
+        reactions = self._model.reactions.x.array.reshape(-1, 3)
         for tendon in self._tendons:
             mesh = self._meshes[tendon.name][TRACTION]
             forces = (

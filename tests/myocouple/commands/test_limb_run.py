@@ -61,6 +61,7 @@ def misfit(results, case):
     return (np.abs(ours - alone) / np.abs(alone).max(axis=0)).max()
 
 
+@pytest.mark.thorough
 def test_in_one_pass_on_two_ranks_and_restarted_it_is_the_same(case, tmp_path):
     myocouple("run", case, "--out", tmp_path / "a", "--set=time.end=1", "--ranks=Muscle=2", "--ranks=Fat=2")
     myocouple("run", case, "--out", tmp_path / "a", "--restart")
@@ -68,6 +69,12 @@ def test_in_one_pass_on_two_ranks_and_restarted_it_is_the_same(case, tmp_path):
     assert difference(*(read_csv(tmp_path / name / "emg.csv")[:, 1:] for name in "ab")) < 1e-5
     assert misfit(tmp_path / "a", case) < 0.03
     assert read_csv(tmp_path / "a" / "probes.csv")[:, 2].max() > 10
+
+
+def test_in_one_pass_it_is_nearly_the_same(case, tmp_path):
+    myocouple("run", case, "--out", tmp_path)
+    assert misfit(tmp_path, case) < 0.03
+    assert read_csv(tmp_path / "probes.csv")[:, 2].max() > 10
 
 
 def test_iterated_in_every_step_it_is_the_same_as_in_strides(case, tmp_path):

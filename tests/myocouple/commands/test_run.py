@@ -121,7 +121,7 @@ def test_two_ranks_each_give_the_same_result(launched, tmp_path):
     assert_same_results(tmp_path, launched, 1e-5)
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.thorough), 2])
 def test_one_system_equals_the_partitioned_run(launched, tmp_path, ranks):
     options = sets("coupling=false", "time.end=3")
     command = [
@@ -140,7 +140,11 @@ def test_one_system_equals_the_partitioned_run(launched, tmp_path, ranks):
 
 
 @pytest.mark.parametrize(
-    "gauge", [["numerics.gauge=fat-mean"], ["numerics.gauge=ground", "numerics.ground=[0,0.6,1]"]]
+    "gauge",
+    [
+        ["numerics.gauge=fat-mean"],
+        pytest.param(["numerics.gauge=ground", "numerics.ground=[0,0.6,1]"], marks=pytest.mark.thorough),
+    ],
 )
 def test_a_gauge_in_the_fat_is_the_same_in_both_modes(launched, tmp_path, gauge):
     myocouple("run", launched, "--out", tmp_path / "a", *sets("time.end=1", *gauge))

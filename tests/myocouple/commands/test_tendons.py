@@ -49,7 +49,11 @@ def whole_bar(length):
 @pytest.mark.parametrize("backend", ["embedded", pytest.param("precice", marks=needs_precice)])
 def test_a_bar_that_is_cut_has_the_force_and_the_displacement_of_the_whole(backend, tmp_path):
     myocouple("run", bar(tmp_path), f"--backend={backend}")
-    times, forces, lengths = np.array([read_csv(tmp_path / "results" / file) for file in FILES]).T
+    assert_whole(tmp_path / "results")
+
+
+def assert_whole(results):
+    times, forces, lengths = np.array([read_csv(results / file) for file in FILES]).T
     assert times[:, 0].tolist() == [2, 4, 6]
     for time, own_forces, own_lengths in zip(times[:, 0], forces, lengths, strict=True):
         force, muscle, tendon = whole_bar(3 + 0.3 * time / 6)
@@ -59,8 +63,19 @@ def test_a_bar_that_is_cut_has_the_force_and_the_displacement_of_the_whole(backe
         )
 
 
+def test_the_bar_goes_on_from_a_save_on_other_ranks(tmp_path):
+    myocouple(
+        "run", bar(tmp_path), "--set=time.end=2", "--ranks=Mechanics=2", "--ranks=TendonOrigin=2", report=True
+    )
+    assert "<h2>TendonOrigin</h2>" in (tmp_path / "results" / "report.html").read_text()
+    myocouple("run", tmp_path, "--restart")
+    assert summary(tmp_path / "results")["restarted_at"] == [2]
+    assert_whole(tmp_path / "results")
+
+
+@pytest.mark.thorough
 def test_the_tutorial_is_the_same_on_two_ranks_and_restarted(tmp_path):
-    myocouple("run", TUTORIAL, "--out", whole := tmp_path / "whole", "--set=time.end=6", report=True)
+    myocouple("run", TUTORIAL, "--out", whole := tmp_path / "whole", "--set=time.end=6")
     ranks = [f"--ranks={name}=2" for name in ("Mechanics", "TendonInsertion")]
     myocouple("run", TUTORIAL, "--out", parts := tmp_path / "parts", "--set=time.end=4", *ranks)
     myocouple("run", TUTORIAL, "--out", parts, "--set=time.end=6", "--restart")
@@ -68,7 +83,6 @@ def test_the_tutorial_is_the_same_on_two_ranks_and_restarted(tmp_path):
     forces = np.array([[read_csv(folder / file)[:, 1] for file in FILES] for folder in (whole, parts)])
     assert difference(*forces) < 2e-4
     np.testing.assert_allclose(forces[0, 1:], forces[0, [0, 0]], rtol=2e-3)
-    assert "<h2>TendonOrigin</h2>" in (whole / "report.html").read_text()
 
 
 def test_two_tendons_share_an_end_and_one_comes_from_a_file(tmp_path):

@@ -26,6 +26,7 @@ OF_A_TRIAL = (
         "restart.",
         "firing.",
         "mechanics.",
+        "tendons",
         "probes",
         "output.",
         "recording.",

@@ -78,7 +78,6 @@ class LinearSolver:
         self.method: str = "fallback" if earlier and earlier.method == "fallback" else self._choose(layers)
         """That of the settings, with "auto" resolved; or "fallback" once that has taken over."""
         self._product = matrix
-        self._order: Indices | None = None
         self._factor: BlockTridiagonalFactor | SeparableFactor | SupernodalFactor | None = None
         if self.method == "separable":
             assert self._section is not None
@@ -89,9 +88,9 @@ class LinearSolver:
             if self._length and self._precision == "single":
                 self._product = stencil_matrix(matrix, self._length)
         elif self.method == "sparse-direct":
-            order = earlier._order if earlier else None
-            self._factor = SupernodalFactor(grounded_copy(matrix, null_vector), self._precision, order)
-            self._order = self._factor.order if order is None else order
+            factor = earlier._factor if earlier else None
+            known = factor.analysis if isinstance(factor, SupernodalFactor) else None
+            self._factor = SupernodalFactor(grounded_copy(matrix, null_vector), self._precision, known)
         elif self.method == "fallback":
             self._krylov = self._fallback()
         else:

@@ -21,6 +21,7 @@ from scipy.linalg.lapack import dpotrf
 from scipy.sparse.csgraph import depth_first_order
 
 from adapter.arrays import Floats, Indices
+from participants.common.cache import digest
 from participants.common.numerics.compiled_kernels import call, load_library
 from participants.common.numerics.linear.matrices import dissection_order, local_rows
 
@@ -89,19 +90,38 @@ class _Supernodes:
         return owners
 
 
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """All that depends only on the matrix's pattern."""
+
+    pattern: str
+    order: Indices
+    nodes: _Supernodes
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array, pattern: str, kernel: ctypes.CDLL) -> "Analysis":
+        size, order = matrix.shape[0], dissection_order(matrix)
+        tree = sparse.csr_array(
+            (np.ones(size), (_tree(_permuted(matrix, order), kernel), np.arange(size))), (size + 1,) * 2
+        )
+        order = order[depth_first_order(tree, size, return_predecessors=False)[:0:-1]]  # children first
+        return cls(pattern, order, _Supernodes.of(_permuted(matrix, order), kernel))
+
+
 class SupernodalFactor:
     """The factor of a positive definite matrix. All methods are collective."""
 
-    def __init__(self, matrix: PETSc.Mat, precision: str, order: Indices | None = None) -> None:
-        """`precision` is "single" or "double". The `order` of a like matrix's factor spares finding one."""
+    def __init__(self, matrix: PETSc.Mat, precision: str, earlier: Analysis | None = None) -> None:
+        """`precision` is "single" or "double". An `earlier` analysis serves if it is of the same pattern."""
         self._comm = comm = matrix.comm.tompi4py()
         self._keeper = matrix.createVecLeft()  # PETSc frees its communicator with the last object on it
         self._counts = np.diff(matrix.getOwnershipRanges()).tolist()
         self._real = np.float32 if precision == "single" else np.float64
         self._kernel = _kernel("float" if precision == "single" else "double")
-        self.order, self._nodes, owners, columns = comm.scatter(
-            _analysed(comm.gather(local_rows(matrix)), comm.size, self._kernel, order)
+        self.analysis, owners, columns = comm.scatter(
+            _analysed(comm.gather(local_rows(matrix)), comm.size, self._kernel, earlier)
         )
+        self._order, self._nodes = self.analysis.order, self.analysis.nodes
         of_columns = np.repeat(owners, self._nodes.widths)
         self._is_own, self._top = np.maximum(of_columns, 0) == comm.rank, np.flatnonzero(of_columns == _TOP)
         self.entries = int(self._nodes.sizes.sum())
@@ -115,12 +135,12 @@ class SupernodalFactor:
 
     def solve(self, b: Floats) -> Floats:
         """This rank's entries of the solution, from its entries of the right-hand side."""
-        whole, own = np.empty(len(self.order)), np.empty(len(b))
+        whole, own = np.empty(len(self._order)), np.empty(len(b))
         self._comm.Allgatherv(b, (whole, self._counts))
         scale = np.abs(whole).max()  # keeps single precision within its range
         if scale < _SMALLEST or not np.isfinite(scale):
             return np.full(len(b), 0 * scale)
-        x = (whole[self.order] * self._is_own / scale).astype(self._real)
+        x = (whole[self._order] * self._is_own / scale).astype(self._real)
         work = np.zeros(len(x) + 8, self._real)
         call(self._kernel.forward, *self._subtrees[1:], x, work)
         x[self._top] = self._comm.allreduce(x[self._top])
@@ -128,7 +148,7 @@ class SupernodalFactor:
         call(self._kernel.backward, *self._joining, x, work)
         x[self._top] = self._comm.bcast(x[self._top])
         call(self._kernel.backward, *self._subtrees, x, work)
-        whole[self.order] = x * self._is_own
+        whole[self._order] = x * self._is_own
         self._comm.Reduce_scatter(whole, own, self._counts)
         return scale * own
 
@@ -138,15 +158,16 @@ class SupernodalFactor:
         """The sweeps' arguments for a mask of supernodes. `updates` holds what each leaves to its parent."""
         nodes, kernel, numbers = self._nodes, self._kernel, np.flatnonzero(chosen).astype(np.int32)
         offsets = np.append(0, np.cumsum(nodes.sizes[numbers]))
-        values, place = np.zeros(offsets[-1], self._real), np.empty(len(self.order), np.int32)
+        values, place = np.zeros(offsets[-1], self._real), np.empty(len(self._order), np.int32)
+        # The same addresses serve ten thousands of calls.
+        given = [array.ctypes.data for array in (matrix.indptr, matrix.indices, matrix.data, place)]
         for node, offset in zip(numbers.tolist(), offsets.tolist(), strict=False):
             rows, width = nodes.rows_of(node), nodes.widths[node]
             front = np.zeros((len(rows), len(rows)), order="F")
-            given = matrix.indptr, matrix.indices, matrix.data
-            call(kernel.assemble, len(rows), width, rows, *given, place, front.T)
+            call(kernel.assemble, len(rows), width, rows, *given, at := front.ctypes.data)
             for child in nodes.children[node]:
                 left = nodes.rows_of(child)[nodes.widths[child] :]
-                call(kernel.extend, len(left), left, updates.pop(child).T, place, len(rows), front.T)
+                call(kernel.extend, len(left), left, updates.pop(child).T, given[-1], len(rows), at)
             upper, failed = dpotrf(front[:width, :width], lower=1)
             if failed:  # go on, because the other ranks wait
                 self.positive_definite, upper = False, np.eye(width, order="F")
@@ -158,23 +179,20 @@ class SupernodalFactor:
 
 
 def _analysed(
-    parts: list[sparse.csr_array] | None, ranks: int, kernel: ctypes.CDLL, order: Indices | None
-) -> list[tuple[Indices, _Supernodes, Indices, sparse.csr_array]] | None:
-    """From the ranks' rows, for each rank: the order, the supernodes, their owners and its own columns."""
+    parts: list[sparse.csr_array] | None, ranks: int, kernel: ctypes.CDLL, earlier: Analysis | None
+) -> list[tuple[Analysis, Indices, sparse.csr_array]] | None:
+    """From the ranks' rows, for each rank: the analysis, the supernodes' owners and its own columns."""
     if parts is None:
         return None
     matrix = sparse.csr_array(sparse.vstack(parts, "csr"))
     parts.clear()
-    size, order = matrix.shape[0], dissection_order(matrix) if order is None else order
-    tree = sparse.csr_array(
-        (np.ones(size), (_tree(_permuted(matrix, order), kernel), np.arange(size))), (size + 1,) * 2
-    )
-    order = order[depth_first_order(tree, size, return_predecessors=False)[:0:-1]]  # children before parents
-    nodes = _Supernodes.of(matrix := _permuted(matrix, order), kernel)
-    owners, upper = nodes.owners(ranks), sparse.triu(matrix, format="csr")
+    pattern = digest(matrix.indptr.tobytes(), matrix.indices.tobytes())
+    analysis = earlier if earlier and earlier.pattern == pattern else Analysis.of(matrix, pattern, kernel)
+    nodes = analysis.nodes
+    owners, upper = nodes.owners(ranks), sparse.triu(_permuted(matrix, analysis.order), format="csr")
     of_columns = np.repeat(np.maximum(owners, 0), nodes.widths)
     masks = (sparse.diags_array((of_columns == rank).astype(float)) for rank in range(ranks))
-    return [(order, nodes, owners, _with_short_indices(mask @ upper)) for mask in masks]
+    return [(analysis, owners, _with_short_indices(mask @ upper)) for mask in masks]
 
 
 def _permuted(matrix: sparse.csr_array, order: Indices) -> sparse.csr_array:

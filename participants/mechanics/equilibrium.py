@@ -106,9 +106,8 @@ class Equilibrium:
     def reactions(self, x: Floats) -> tuple[float, Floats]:
         """In N: that on the far end along the muscle, and the (owned nodes, 3) of all in the mesh's axes."""
         forces = self._internal_forces(x)
-        return float(self.comm.allreduce(forces[self._pulled].sum())), forces[
-            self._owned_entries
-        ] @ self.ends.frame
+        on_end = float(self.comm.allreduce(forces[self._pulled].sum()))
+        return on_end, forces[self._owned_entries] @ self.ends.frame
 
     def elongation(self, x: Floats) -> float:
         """How far the far end has moved away from the other, in cm."""

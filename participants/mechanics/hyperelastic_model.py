@@ -24,7 +24,7 @@ _SMALLEST_LOAD_STEP, _ROUND_OFF = 1 / 8, 1e-9
 
 
 class HyperelasticModel:
-    """A muscle that is held at one end. Lengths are in cm. Construction and all methods are collective."""
+    """A muscle, a limb or a tendon between two ends. Lengths are in cm. Construction and all methods are collective."""
 
     def __init__(
         self,
@@ -48,11 +48,10 @@ class HyperelasticModel:
         """Quadratic, in cm. Set by `solve`."""
         self.joined: tuple[Indices, Floats] = np.empty(0, int), np.empty((0, 3))
         """Owned nodes of the ends that tendons hold, and their displacements. Set them before `solve`."""
-        self.forces, self._borne = (
-            fem.Function(problem.displacement_space),
-            fem.Function(problem.displacement_space),
-        )
-        """On the nodes, in N. Set the first before `solve`; the second are those of the last equilibrium."""
+        self.forces = fem.Function(problem.displacement_space)
+        """On the nodes, in N. Set them before `solve`."""
+        self._borne = fem.Function(problem.displacement_space)
+        """The `forces` of the last equilibrium."""
         self.reactions = fem.Function(problem.displacement_space)
         """The forces that hold the nodes, in N. Set by `solve`."""
         self.span = problem.ends.distance

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from adapter.arrays import Floats
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
 from participants.common.numerics.dolfinx_mesh import NodalValues, mesh_from_arrays
-from participants.common.settings.limits import MECHANICS_CELL, require_memory
+from participants.common.settings.limits import require_mechanics_memory
 from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.mechanics.cell_checks import quadrature_space
 from participants.mechanics.ends import Supports, facets_at
@@ -32,9 +32,7 @@ class LimbMesh:
 
     def __init__(self, solid: "Solid", settings: MechanicsSettings, comm: MPI.Intracomm) -> None:
         self.solid, lattice, self.cells = solid, solid.lattice, len(solid.lattice.boxes)
-        require_memory(
-            MECHANICS_CELL * self.cells / comm.size, "mechanics.cells", "the mechanics", "Use fewer."
-        )
+        require_mechanics_memory(self.cells / comm.size)
         corners, cells = np.unique(lattice.hexahedra, return_inverse=True)
         mesh = mesh_from_arrays("hexahedron", lattice.points[corners], cells, comm)
         spaces = {shape: quadrature_space(mesh, shape) for shape in ((), (3,))}

@@ -20,7 +20,7 @@ from participants.common.numerics.distributed_mesh import DistributedMesh
 from participants.common.numerics.dolfinx_mesh import NodalValues
 from participants.common.numerics.fibre_directions import fibre_directions
 from participants.common.settings.case import Case
-from participants.common.settings.limits import MECHANICS_CELL, require_memory
+from participants.common.settings.limits import require_mechanics_memory
 from participants.common.settings.sections.muscle_case import Settings
 from participants.mechanics.hyperelastic_model import HyperelasticModel
 from participants.mechanics.limb import LimbMesh
@@ -55,6 +55,7 @@ class MechanicsMesh:
 def open_mesh(case: Case, comm: MPI.Intracomm) -> MechanicsMesh | LimbMesh:
     """Collective."""
     mechanics = case.settings.mechanics
+    require_mechanics_memory(math.prod(mechanics.cells) / comm.size)
     if not (solid := _solid(case)):
         return build_mesh(case.settings, comm)
     log.info("%s", solid.describe(mechanics.moved_bones))
@@ -74,12 +75,6 @@ def end_faces(case: Case, across: Sequence[int] | None = None) -> list[Floats]:
 def build_mesh(settings: Settings, comm: MPI.Intracomm) -> MechanicsMesh:
     """Collective."""
     mechanics = settings.mechanics
-    require_memory(
-        MECHANICS_CELL * math.prod(mechanics.cells) / comm.size,
-        "mechanics.cells",
-        "the mechanics",
-        "Use fewer.",
-    )
     anatomy = _layers(settings, mechanics.cells)
     line_mesh, fibres = anatomy.whole, fibre_directions(anatomy, settings.muscle, comm)
     fibres = fibres.reshape(anatomy.muscle.lines.shape)[anatomy.roots]

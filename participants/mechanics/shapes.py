@@ -1,12 +1,14 @@
 """A limb's shapes at some lengths of its active muscle, for `record`."""
 
 import logging
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from adapter.arrays import Floats
 from participants.common.anatomy.model import Anatomy
+from participants.common.settings.limits import require_mechanics_memory
 from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.common.stages import stage
 
@@ -21,6 +23,7 @@ _TAUT = 1.1
 
 
 def with_shapes(anatomy: Anatomy, settings: MechanicsSettings, stretches: Floats) -> Anatomy:
+    require_mechanics_memory(math.prod(settings.cells))
     solid = anatomy.solid(settings.cells)
     assert solid is not None
     log.info("%s", solid.describe(settings.moved_bones))

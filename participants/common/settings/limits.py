@@ -108,6 +108,11 @@ def require_memory(size: float, key: str, what: str, remedy: str) -> None:
         )
 
 
+def require_mechanics_memory(cells: float) -> None:
+    """For so many cells on each rank."""
+    require_memory(MECHANICS_CELL * cells, "mechanics.cells", "the mechanics", "Use fewer.")
+
+
 def require_disk(size: float, folder: Path, key: str, remedy: str) -> None:
     existing = next(path for path in [folder, *folder.absolute().parents] if path.exists())
     if size > (free := shutil.disk_usage(existing).free):

@@ -31,8 +31,8 @@ _SINEWY = 0.01
 """The share of collagen at which a cell counts as a tendon's."""
 _LEAST = 0.1
 """A Gauss point with less muscle than this share leaves it to the others in its cell."""
-_INWARD = 2 / 3
-"""An end is held in the next plane outward, unless that is farther than 1 less this share of a cell."""
+_OUTWARD = 1 / 3
+"""An end is held in the next plane outward if that is within this share of a cell, and else inward."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,5 +260,5 @@ def _facets(lattice: Lattice, end: SurfaceMesh, inward: int) -> Indices:
     cells, local = lattice.locate(end.samples(lattice.sides.min() / 3)[0])
     lowest = lattice.boxes[cells]
     depths = local[:, 2] if inward > 0 else 1 - local[:, 2]
-    lowest[:, 2] += (depths > 1 - _INWARD + TIE) == (inward > 0)
+    lowest[:, 2] += (depths > _OUTWARD + TIE) == (inward > 0)
     return lattice.nodes_at(np.unique(lowest, axis=0)[:, None].astype(float) + CORNERS[:4])

@@ -24,7 +24,7 @@ _SMALLEST_LOAD_STEP, _ROUND_OFF = 1 / 8, 1e-9
 
 
 class HyperelasticModel:
-    """A muscle, a limb or a tendon between two ends. Lengths are in cm. Construction and all methods are collective."""
+    """A muscle, a limb or a tendon. Lengths are in cm. Construction and all methods are collective."""
 
     def __init__(
         self,

@@ -19,8 +19,9 @@ NEVER = 1e3
 """A stretch that no fibre reaches."""
 _MATRIX = 1e-3
 """The shear modulus between the fibres of a tendon, over their own modulus."""
-_TOE = 0.005
-"""The strain over which collagen goes from slack to taut."""
+_TOE, _SLACK = 0.005, 0.001
+"""The strain over which collagen goes from slack to taut, and the compression at which that begins. Without
+the second it would have no stiffness at rest, and the first Newton step would be far too long."""
 
 
 class Material:
@@ -76,8 +77,8 @@ class Material:
     def collagen_stress(self, F: Expr, a0: Expr) -> Expr:
         """Linear in tension, and slack in compression."""
         lam = _length(F * a0)
-        strain = ufl.max_value(lam - 1, 0)
-        taut = strain**2 / (strain + _TOE)
+        strain = ufl.max_value(lam - 1 + _SLACK, 0)
+        taut = strain**2 / (strain + _TOE) - _SLACK**2 / (_SLACK + _TOE)
         return self._tendon_modulus * taut * ufl.outer(F * a0 / lam, a0)
 
     def force_velocity(self, rate: Expr) -> Expr:

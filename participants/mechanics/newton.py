@@ -17,9 +17,9 @@ from adapter.arrays import Floats, Indices
 
 _PATIENCE = 12
 """Iterations with one tangent, in one solve, after which a new one is cheaper than going on."""
-_SHORTEST_STEP = 1 / 16
-_OVERSHOOT = 5.0
-"""How much more steeply the energy may rise at the end of a step than it fell at the start."""
+_SHORTEST_STEP = 1 / 64
+_OVERSHOOT = 0.7
+"""How steeply the energy may rise at the end of a step, over how steeply it fell at the start."""
 
 
 class Problem(Protocol):

@@ -92,7 +92,7 @@ class _Supernodes:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """All that depends only on the matrix's pattern."""
+    """All that depends only on the matrix's pattern and the precision."""
 
     pattern: str
     order: Indices
@@ -112,14 +112,14 @@ class SupernodalFactor:
     """The factor of a positive definite matrix. All methods are collective."""
 
     def __init__(self, matrix: PETSc.Mat, precision: str, earlier: Analysis | None = None) -> None:
-        """`precision` is "single" or "double". An `earlier` analysis serves if it is of the same pattern."""
+        """`precision` is "single" or "double". An `earlier` analysis serves if it fits."""
         self._comm = comm = matrix.comm.tompi4py()
         self._keeper = matrix.createVecLeft()  # PETSc frees its communicator with the last object on it
         self._counts = np.diff(matrix.getOwnershipRanges()).tolist()
         self._real = np.float32 if precision == "single" else np.float64
-        self._kernel = _kernel("float" if precision == "single" else "double")
+        self._kernel = _kernel(precision)
         self.analysis, owners, columns = comm.scatter(
-            _analysed(comm.gather(local_rows(matrix)), comm.size, self._kernel, earlier)
+            _analysed(comm.gather(local_rows(matrix)), comm.size, precision, earlier)
         )
         self._order, self._nodes = self.analysis.order, self.analysis.nodes
         of_columns = np.repeat(owners, self._nodes.widths)
@@ -179,14 +179,14 @@ class SupernodalFactor:
 
 
 def _analysed(
-    parts: list[sparse.csr_array] | None, ranks: int, kernel: ctypes.CDLL, earlier: Analysis | None
+    parts: list[sparse.csr_array] | None, ranks: int, precision: str, earlier: Analysis | None
 ) -> list[tuple[Analysis, Indices, sparse.csr_array]] | None:
     """From the ranks' rows, for each rank: the analysis, the supernodes' owners and its own columns."""
     if parts is None:
         return None
     matrix = sparse.csr_array(sparse.vstack(parts, "csr"))
     parts.clear()
-    pattern = digest(matrix.indptr.tobytes(), matrix.indices.tobytes())
+    kernel, pattern = _kernel(precision), digest(precision, matrix.indptr.tobytes(), matrix.indices.tobytes())
     analysis = earlier if earlier and earlier.pattern == pattern else Analysis.of(matrix, pattern, kernel)
     nodes = analysis.nodes
     owners, upper = nodes.owners(ranks), sparse.triu(_permuted(matrix, analysis.order), format="csr")
@@ -211,5 +211,6 @@ def _tree(matrix: sparse.csr_array, kernel: ctypes.CDLL) -> np.ndarray:
 
 
 @lru_cache
-def _kernel(c_type: str) -> ctypes.CDLL:
+def _kernel(precision: str) -> ctypes.CDLL:
+    c_type = "float" if precision == "single" else "double"
     return load_library(f"typedef {c_type} real;\n{files(__package__).joinpath('supernodal.c').read_text()}")

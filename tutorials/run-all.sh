@@ -19,7 +19,7 @@ fi
 shortening() {
   $quick || return 0
   case $1 in
-    arm-contraction) echo --set=time.end=10 --set=mechanics.cells=[2,2,4] --set=limb.cell_size=1.5 ;;
+    arm-contraction) echo --set=time.end=20 --set=mechanics.cells=[2,2,4] --set=limb.cell_size=1.5 ;;
     fitzhugh-nagumo) echo --set=spiral=false ;;
     muscle-tendon) echo --set=time.end=8 ;;
     own-mesh) echo --set=time.end=10 ;;

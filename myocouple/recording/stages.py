@@ -48,7 +48,7 @@ def anatomy(settings: Settings) -> "Anatomy":
 def motor_units(tissues: "Anatomy", settings: Settings) -> list["MotorUnits"]:
     from participants.electrophysiology.unit_potentials import motor_units
 
-    _moving(settings)
+    _moving(settings)  # so that `check` refuses what `record` would
     return motor_units(tissues, settings, _stretches(settings), settings.recording.rate or USUAL_RATE)
 
 

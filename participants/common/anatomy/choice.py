@@ -100,7 +100,7 @@ def _misfit(muscle: "ImportedMuscle", settings: Settings) -> str | None:
     """Why its grid of lines would be misleading, if it would."""
     from participants.common.anatomy.fibres.ends import heads
 
-    start, end = (np.average(faces.centres, axis=0, weights=faces.areas) for faces in muscle.ends)
+    start, end = (faces.centre for faces in muscle.ends)
     if settings.muscle.ends is None and any(
         len(heads(muscle.mesh, way)) > 1 for way in (end - start, start - end)
     ):

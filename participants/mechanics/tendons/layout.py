@@ -84,13 +84,12 @@ class TendonLayout:
                 f"{len(rivals)} tendons share the muscle's {ENDS[tendon.side]}, and this one has no cell.\n"
                 "Use more.",
             )
-        base = _surface(quads)
-        corners = _numbered(quads)[1]
+        base, corners = _numbered(quads)
         steps = np.linspace(0, own.length, own.cells_along + 1)
-        points = (base.points + steps[:, None, None] * outward).reshape(-1, 3)
-        below = (corners + len(base.points) * np.arange(own.cells_along)[:, None, None]).reshape(-1, 4)
-        mesh = TetrahedralMesh.of(points, [np.hstack([below, below + len(base.points)])])
-        layers = mesh.surface.triangles // len(base.points)
+        points = (base + steps[:, None, None] * outward).reshape(-1, 3)
+        below = (corners + len(base) * np.arange(own.cells_along)[:, None, None]).reshape(-1, 4)
+        mesh = TetrahedralMesh.of(points, [np.hstack([below, below + len(base)])])
+        layers = mesh.surface.triangles // len(base)
         junction, far_end = (mesh.surface.part((layers == k).all(axis=1)) for k in (0, own.cells_along))
         return TendonShape(mesh, junction, far_end)
 

@@ -63,7 +63,7 @@ def _sections(
     for last in (False, False, True):
         cuts = (muscle.cut(values, _between(present, level)).largest_piece() for level in levels[1:-1])
         surfaces = [ends[0], *cuts, ends[1]]
-        centres = np.array([np.average(s.centres, axis=0, weights=s.areas) for s in surfaces])
+        centres = np.array([s.centre for s in surfaces])
         arcs = np.append(0, np.linalg.norm(np.diff(centres, axis=0), axis=1).cumsum())
         if not last:
             levels = np.interp(np.linspace(0, arcs[-1], _SECTIONS), arcs, levels)

@@ -70,7 +70,7 @@ def _check_recording(target: Path, overrides: list[str] | None, out: Path | None
     from myocouple.recording import stages
     from myocouple.recording.needs import describe_needs
     from participants.common.anatomy.electrodes.placing import place_electrodes
-    from participants.electrophysiology.motor_units.firing import pool_firings
+    from participants.electrophysiology.motor_units.firing import pool_activity
 
     case = load_uncoupled(read_source(case_file(target), overrides or ()))
     settings, rate = case.settings, case.settings.recording.rate or USUAL_RATE
@@ -91,7 +91,7 @@ def _check_recording(target: Path, overrides: list[str] | None, out: Path | None
         firings = sum(
             len(times)
             for pool, units in zip(settings.pools(), muscles, strict=True)
-            for times in pool_firings(pool, case.end, units.fibres.areas.sum(axis=1))
+            for times in pool_activity(pool, case.end, units.fibres.areas.sum(axis=1)).trains
         )
         print(f"{firings:,} firings in {case.end:g} ms, {len(channels)} channels at {rate:g} Hz.")
 

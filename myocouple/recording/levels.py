@@ -7,9 +7,7 @@ import numpy as np
 from adapter.arrays import Floats
 from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
-from participants.electrophysiology.motor_units.firing import steady_forces
-
-_LEVELS = np.linspace(0, 1, 400)
+from participants.electrophysiology.motor_units.drive import LEVELS, steady_forces
 
 
 def steady_force(settings: dict[str, Any], units: dict[str, Any], excitations: Floats) -> Floats:
@@ -28,7 +26,7 @@ def wanted_force(settings: dict[str, Any], units: dict[str, Any], times: Floats)
     firing = FiringSettings.model_construct(**settings["firing"])
     if not firing.is_driven:
         return None
-    drive, forces = np.interp(times, *np.transpose(firing.course)), steady_force(settings, units, _LEVELS)
+    drive, forces = np.interp(times, *np.transpose(firing.course)), steady_force(settings, units, LEVELS)
     if np.isnan(forces[0]):
         return drive
-    return drive * forces[-1] if firing.drive_is == "force" else np.interp(drive, _LEVELS, forces)
+    return drive * forces[-1] if firing.drive_is == "force" else np.interp(drive, LEVELS, forces)

@@ -13,6 +13,29 @@ _BLOCK_VALUES = 300_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Fatigue:
+    """The true state of each unit over time."""
+
+    times: Floats
+    """(times,) in ms. A value holds from its time to the next."""
+    capacity: np.ndarray
+    """(times, units) the tetanic force over that at rest."""
+    velocity: np.ndarray
+    """(times, units) in m/s, of the fibres at the length that they have in the geometry."""
+    failures: dict[str, float | None]
+    """By muscle: the first time in ms at which it could not give the force that was asked for, or None."""
+
+    @property
+    def failure(self) -> float | None:
+        """That of the active muscle."""
+        return next(iter(self.failures.values()))
+
+    def __repr__(self) -> str:
+        held = "no failure" if self.failure is None else f"a failure at {self.failure:g} ms"
+        return f"<Fatigue of {self.capacity.shape[1]} units, with {held}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Signals:
     """Surface EMG with the firings that caused it."""
 
@@ -37,6 +60,8 @@ class Signals:
     """(samples,) of each further muscle."""
     settings: dict[str, Any] = field(default_factory=dict)
     """Every key of the case, with the defaults."""
+    fatigue: Fatigue | None = None
+    """With `fatigue.enabled`."""
 
     @property
     def times(self) -> Floats:

@@ -30,6 +30,7 @@ _NOT_OF_SUBJECT = (
     "coupling",
     "restart",
     "firing",
+    "fatigue",
     "mechanics",
     "tendons",
     "probes",

@@ -1,67 +1,117 @@
-/* Sums over firings, for one block of samples. See stepper.py. */
+/* Sums over firings, for the block of `samples` that follows the `done` ones. Times are in samples. See stepper.py. */
 
 #include <math.h>
 
 #define TAPS 6
+#define EACH for (int e = 0; e < WIDTH; e++)
 
-/* Add a (length, WIDTH) potential with OVERSAMPLING values a sample at each of some `places`, given in samples
- * from the start of the (samples, WIDTH) block. Lagrange's polynomial gives the values in between. */
-void add_potentials(
-    const long length, const float *potential, const long firings, const double *places, const double *weights,
+typedef struct {
+    long row;
+    double place, end, weight, speed, tail;
+} Potential;
+
+typedef struct {
+    long row;
+    double place, peak, time;
+} Twitch;
+
+/* Lagrange's polynomial gives the values between those of the potential. Its taps are the same for all samples. */
+static inline void add_rested(
+    const long length, const float *potential, const double start, const double weight, const long done,
     const long samples, float *restrict block)
 {
-    for (long f = 0; f < firings; f++) {
-        const long first = (long)ceil(places[f]);
-        const double offset = (first - places[f]) * OVERSAMPLING, between = offset - floor(offset) + TAPS / 2 - 1;
-        float taps[TAPS];
-        for (int k = 0; k < TAPS; k++) {
-            double tap = weights[f];
-            for (int j = 0; j < TAPS; j++)
-                tap *= j == k ? 1 : (between - j) / (k - j);
-            taps[k] = tap;
-        }
-        for (long n = first < 0 ? 0 : first; n < samples; n++) {
-            const long row = (long)offset + (n - first) * OVERSAMPLING - (TAPS / 2 - 1);
-            float *restrict out = block + n * WIDTH;
-            if (row >= length)
-                break;
-            if (row >= 0 && row + TAPS <= length) {
-                const float *restrict in = potential + row * WIDTH;
-                for (int e = 0; e < WIDTH; e++) {
-                    float sum = 0;
+    const long first = (long)ceil(start) - done;
+    const double offset = (ceil(start) - start) * OVERSAMPLING, between = offset - floor(offset) + TAPS / 2 - 1;
+    float taps[TAPS];
+    for (int k = 0; k < TAPS; k++) {
+        double tap = weight;
+        for (int j = 0; j < TAPS; j++)
+            tap *= j == k ? 1 : (between - j) / (k - j);
+        taps[k] = tap;
+    }
+    for (long n = first < 0 ? 0 : first; n < samples; n++) {
+        const long row = (long)offset + (n - first) * OVERSAMPLING - (TAPS / 2 - 1);
+        float *restrict out = block + n * WIDTH;
+        if (row >= length)
+            break;
+        if (row >= 0 && row + TAPS <= length) {
+            const float *restrict in = potential + row * WIDTH;
+            EACH {
+                float sum = 0;
 #pragma GCC unroll 6
-                    for (int k = 0; k < TAPS; k++)
-                        sum += taps[k] * in[k * WIDTH + e];
-                    out[e] += sum;
-                }
-            } else
-                for (long k = row < 0 ? -row : 0; k < TAPS && row + k < length; k++)
-                    for (int e = 0; e < WIDTH; e++)
-                        out[e] += taps[k] * potential[(row + k) * WIDTH + e];
-        }
+                for (int k = 0; k < TAPS; k++)
+                    sum += taps[k] * in[k * WIDTH + e];
+                out[e] += sum;
+            }
+        } else
+            for (long k = row < 0 ? -row : 0; k < TAPS && row + k < length; k++)
+                EACH out[e] += taps[k] * potential[(row + k) * WIDTH + e];
     }
 }
 
-/* Add twitches that take `time` samples to peak. `state` holds the sums of exp(-t/T) and (t/T) exp(-t/T) over the
- * earlier ones, at the sample before the block. */
+/* The potential plays more slowly, linear between its values, and each value fades with the tail's mean delay. */
+static inline void add_tired(
+    const long length, const long delay, const float *potential, const Potential *firing, const long done,
+    const long samples, float *restrict block)
+{
+    const float kept = firing->tail / (1 + firing->tail), weight = firing->weight * (1 - kept);
+    const long last = (long)fmin(ceil(firing->end) - done, samples);
+    float value[WIDTH] = {0};
+    for (long n = (long)ceil(firing->place - delay) - done; n < last; n++) {
+        const double place = OVERSAMPLING * (delay + firing->speed * (done + n - firing->place));
+        const long row = place < length - 1 ? (long)place : 0;
+        const float gain = place < length - 1 ? weight : 0, late = gain * (float)(place - row), early = gain - late;
+        const float *restrict in = potential + row * WIDTH;
+        EACH value[e] = kept * value[e] + early * in[e] + late * in[WIDTH + e];
+        if (n >= 0)
+            EACH block[n * WIDTH + e] += value[e];
+    }
+}
+
+/* `potentials` is (rows, length, WIDTH), with OVERSAMPLING values a sample and `delay` samples before the firing. */
+void add_potentials(
+    const long length, const long delay, const float *potentials, const long count, const Potential *firings,
+    const long done, const long samples, float *restrict block)
+{
+    for (const Potential *firing = firings; firing < firings + count; firing++) {
+        const float *potential = potentials + firing->row * length * WIDTH;
+        if (firing->speed == 1 && firing->tail == 0)
+            add_rested(length, potential, firing->place - delay, firing->weight, done, samples, block);
+        else
+            add_tired(length, delay, potential, firing, done, samples, block);
+    }
+}
+
+/* For each unit, `sums` holds those of exp(-t/T) and (t/T) exp(-t/T) over its earlier twitches at the sample before
+ * the block, and the T of its last one. */
 void add_twitches(
-    const double time, const long firings, const double *places, const double *peaks, double *state,
+    const long units, double (*sums)[3], const long count, const Twitch *twitches, const long done,
     const long samples, double *restrict force)
 {
-    const double decay = exp(-1 / time), rise = decay / time;
-    double x = state[0], y = state[1];
-    for (long n = 0, f = 0; n < samples; n++) {
-        y = decay * y + rise * x;
-        x *= decay;
-        for (; f < firings && places[f] <= n; f++) {
-            const double age = (n - places[f]) / time, left = peaks[f] * exp(1 - age);
-            x += left;
-            y += age * left;
+    const Twitch *next = twitches, *stop = twitches + count;
+    for (long unit = 0; unit < units; unit++) {
+        double x = sums[unit][0], y = sums[unit][1], time = sums[unit][2], decay = exp(-1 / time), rise = decay / time;
+        for (long n = 0; n < samples;) {
+            const double due = next < stop && next->row == unit ? ceil(next->place) - done : INFINITY;
+            const long until = (long)fmin(fmax(due, n), samples - 1);
+            for (; n <= until && x > 0; n++) {
+                y = decay * y + rise * x;
+                x *= decay;
+                force[n] += y;
+                if (x < 1e-100) /* subnormal numbers are slow */
+                    x = y = 0;
+            }
+            n = until + 1;
+            for (; next < stop && next->row == unit && next->place <= done + until; next++) {
+                const double age = (done + until - next->place) / next->time, left = next->peak * exp(1 - age);
+                x += left;
+                y += age * left;
+                force[until] += age * left;
+                time = next->time, decay = exp(-1 / time), rise = decay / time;
+            }
         }
-        if (x < 1e-100) /* subnormal numbers are slow */
-            x = y = 0;
-        force[n] += y;
+        while (next < stop && next->row == unit)
+            next++;
+        sums[unit][0] = x, sums[unit][1] = y, sums[unit][2] = time;
     }
-    state[0] = x;
-    state[1] = y;
 }

@@ -12,12 +12,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from myocouple.recording.signals import Signals
+from myocouple.recording.signals import Fatigue, Signals
 from participants.common.errors import InputError, SimulationError
 from participants.common.run.results_folder import FORMAT_VERSION
 
 _MAPPED_FROM = 8_000_000
 """In bytes. A map holds a file descriptor for as long as it lives."""
+_OF_FATIGUE = "times", "capacity", "velocity"
 
 
 @contextmanager
@@ -43,6 +44,10 @@ def filling(path: Path, recording: Signals) -> Iterator[tuple[Any, Any]]:
                 file["muaps"] = recording.muaps
             for name, values in recording.units.items():
                 file[f"units/{name}"] = values
+            if fatigue := recording.fatigue:
+                for name in _OF_FATIGUE:
+                    file[f"fatigue/{name}"] = getattr(fatigue, name)
+                file["fatigue"].attrs["failures"] = json.dumps(fatigue.failures)
             emg = file.create_dataset("emg", recording.emg.shape, np.float32)
             force = file.create_dataset("force", (len(emg), 1 + len(recording.other_forces)), np.float32)
             force.attrs["further_muscles"] = json.dumps(list(recording.other_forces))
@@ -99,6 +104,7 @@ def streamed(path: Path) -> Iterator[Signals]:
                 },
                 other_forces=dict(zip(further, force.T[1:], strict=True)),
                 settings=json.loads(file["settings"][()]),
+                fatigue=_fatigue(file["fatigue"]) if "fatigue" in file else None,
             )
         except (KeyError, OSError, ValueError) as error:
             raise _unreadable(path, error) from None
@@ -108,6 +114,11 @@ def streamed(path: Path) -> Iterator[Signals]:
 def read_hdf5(path: Path) -> Signals:
     with streamed(path) as recording:
         return replace(recording, emg=_mapped(path, recording.emg))
+
+
+def _fatigue(group: Any) -> Fatigue:
+    times, capacity, velocity = (group[name][()] for name in _OF_FATIGUE)
+    return Fatigue(times, capacity, velocity, json.loads(group.attrs["failures"]))
 
 
 def _mapped(path: Path, data: Any) -> np.ndarray:

@@ -115,8 +115,8 @@ class Anatomy(ABC):
 
     muscle: LineMesh
     """The lines of the active muscle on which `run` has its membranes."""
-    usual_reference: str | None
-    """Of monopolar channels. None stands for the gauge."""
+    is_against_gauge: bool
+    """Whether monopolar channels are measured against the gauge, unless the case names a reference."""
     is_bulk: bool
     """Whether the muscles' conductivities include those of their fibres."""
     cost_of_node: int

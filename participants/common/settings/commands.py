@@ -31,14 +31,18 @@ _ALSO_RECORD = {
 }
 _ONLY_RECORD = (
     "fibres.*",
+    "fatigue.*",
     "recording.lengths",
     "recording.deform",
-    *(f"limb.muscles.*.{key}" for key in ("units", "firing", "stretch")),
+    *(f"limb.muscles.*.{key}" for key in ("units", "firing", "stretch", "synergist")),
 )
 
 
 def setting_warnings(settings: Settings, command: str) -> list[str]:
     found = _crowding(settings.electrodes)
+    if command == "record" and settings.fatigue.model_fields_set and not settings.fatigue.enabled:
+        unused = [key for key in _given(settings.fatigue, "fatigue.") if key != "fatigue.enabled"]
+        found += [f"{', '.join(unused)} has no effect unless fatigue.enabled is true."] * bool(unused)
     if keys := _keys_of_other_command(settings, command):
         other = "record" if command == "run" else "run"
         found.append(f"Only myocouple {other} uses {', '.join(keys)}. Here that has no effect.")

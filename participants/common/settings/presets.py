@@ -1,10 +1,19 @@
-"""The defaults of `preset = "human"`. docs/human.md gives the source of each."""
+"""The defaults of each `preset`. docs/human.md gives their sources. A released value never changes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from participants.common.settings.sections.base import Section
 
-HUMAN: dict[str, dict[str, Any]] = {
+type Values = Mapping[str, Mapping[str, Any]]
+"""By table and key."""
+
+
+def merged(values: Values, changes: Values) -> Values:
+    return {name: {**values.get(name, {}), **changes.get(name, {})} for name in {**values, **changes}}
+
+
+HUMAN: Values = {
     "membrane": {"model": "mammalian"},
     "stimulus": {"width": 0.1},
     "muscle": {"sigma_e": [2.0, 0.9]},
@@ -33,22 +42,49 @@ HUMAN: dict[str, dict[str, Any]] = {
     },
     "mechanics": {"max_stress": 30.0, "optimal_stretch": 1.0},
 }
+HUMAN_2 = merged(
+    HUMAN,
+    {
+        "muscle": {"sigma_i": 5.0},
+        "fat": {"skin_thickness": 0.15, "skin_sigma": 10.0},
+        "limb": {
+            "fat_thickness": 0.9,
+            "skin_thickness": 0.15,
+            "usual_sigma": {"muscle": [6.0, 0.9], "skin": 10.0},
+        },
+        "limb.geometry": {"tapered": True},
+        "electrodes": {"reference": "end"},
+        "units": {
+            "largest_sum": None,
+            "filling": 1.0,
+            "diameter": [55.0, 85.0],
+            "junction_shift": 0.1,
+            "twitch_time": [120.0, 65.0],
+        },
+        "fibres": {"count": 200_000, "diameter_scatter": 0.04, "junction_spread": 0.2, "end_spread": 0.5},
+        "firing": {"gain": 0.25, "jitter": 0.07, "common_drive": 0.0, "shared_input": 0.4},
+        "mechanics": {"max_stress": 40.0},
+    },
+)
+PRESETS: Mapping[str | None, Values] = {None: {}, "human": HUMAN, "human-2": HUMAN_2}
 _GIVES_WAY = {
-    "units.largest_sum": {"peak", "factors"},
+    "units.largest_sum": {"peak", "factors", "filling"},
+    "units.filling": {"peak", "factors", "largest_sum"},
     "units.diameter": {"am"},
     "fat.thickness": {"geometry", "region"},
     "fat.skin_thickness": {"geometry", "region"},
+    "limb.muscles.pennation": {"fibres"},
 }
 """A value is left out if the case sets one of these keys, which say the same in another way."""
 _PER_UNIT = ("centres", "spread", "spread_cm", "peak", "am", "cm", "junction")
 
 
-def with_preset[T: Section](name: str, table: T) -> T:
-    """The keys that count as set stay the same, so no check blames the user for a value of the preset."""
+def with_defaults[T: Section](defaults: Values, name: str, table: T) -> T:
+    """The keys that count as set stay the same, so no check blames the user for one of the defaults."""
     given, changed = table.model_fields_set, table.model_copy()
     values = {
         key: value
-        for key, value in HUMAN.get(name, {}).items()
+        for key, value in defaults.get(name, {}).items()
         if given.isdisjoint({key, *_GIVES_WAY.get(f"{name}.{key}", ())})
     }
     if (
@@ -59,12 +95,9 @@ def with_preset[T: Section](name: str, table: T) -> T:
         del values["count"]
     if name == "fat" and getattr(table, "thickness", None) == 0:
         values.pop("skin_thickness", None)
+    if name == "limb" and "usual_sigma" in given:
+        values["usual_sigma"] = defaults.get(name, {}).get("usual_sigma", {}) | vars(table)["usual_sigma"]
     if name == "firing" and "min_rate" in given and "peak_rate" in values:
         values["peak_rate"] = [max(rate, vars(table)["min_rate"]) for rate in values["peak_rate"]]
     vars(changed).update(values)
     return changed
-
-
-def human_tables(tables: dict[str, Any]) -> dict[str, Any]:
-    unused = ("muscle", "fat") if tables["limb"] else ("limb",)
-    return {name: with_preset(name, tables[name]) for name in HUMAN if name not in unused}

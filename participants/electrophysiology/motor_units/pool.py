@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _DEFAULT_LARGEST_SUM = 0.3
 """Where the factors sum to much more, an action potential excites silent units at the fibres' ends."""
+_SCALINGS = 3
 _PLASTIC = 1.324717957244746
 """Steps of its inverse powers fill the unit square evenly, for any number of points."""
 
@@ -109,12 +110,17 @@ def _factors(muscle: LineMesh, section: MidSection, settings: UnitSettings) -> s
             key = "units.spread" if settings.spread_cm is None else "units.spread_cm"
             peaks = settings.size_range ** np.linspace(-0.5, 0, settings.count)
             by_line = _gaussians(section, settings, peaks / peaks.sum())
+            if settings.filling is not None:
+                by_line, peaks = (
+                    _shared_out(by_line, _line_areas(muscle), peaks**2, settings.cutoff),
+                    1 + 0 * peaks,
+                )
         if settings.peak is None:
             largest_sum = largest_sum or _DEFAULT_LARGEST_SUM
         else:
             peaks = _each(settings.peak, settings.count)
             key = key if peaks.all() else "units.peak"
-        by_line = _trim(by_line * peaks[:, None], settings.cutoff)
+        by_line = _trim(by_line * peaks[:, None], settings.cutoff if settings.filling is None else 0)
         membranes = by_line.nnz * muscle.layers
         require_memory(
             60 * membranes,
@@ -130,6 +136,8 @@ def _factors(muscle: LineMesh, section: MidSection, settings: UnitSettings) -> s
             "Give it a territory, or use more muscle.cells_across.",
         )
     total = factors.sum(axis=0).max()
+    if settings.filling is not None:
+        return sparse.csr_array(factors.multiply(settings.filling / factors.sum(axis=0).clip(1e-300)))
     if largest_sum is not None:
         return factors * (largest_sum / total)
     if total > 1 + 1e-6:
@@ -139,6 +147,25 @@ def _factors(muscle: LineMesh, section: MidSection, settings: UnitSettings) -> s
             "Lower them, or set units.largest_sum.",
         )
     return factors
+
+
+def _line_areas(muscle: LineMesh) -> Floats:
+    volumes = muscle.node_volumes(np.ones(len(muscle.quads))).reshape(-1, muscle.layers)
+    return volumes.sum(axis=1) / muscle.arc_lengths[:, -1]
+
+
+def _shared_out(territories: Floats, areas: Floats, sizes: Floats, cutoff: float) -> Floats:
+    """(units, lines) each unit's share of each line, by scaling lines and units in turn towards their sizes.
+
+    A line beyond all territories goes to the nearest one.
+    """
+    territories = territories / territories.max(axis=1, keepdims=True).clip(1e-300)
+    is_kept = (territories > cutoff) | (territories == territories.max(axis=0))
+    shares = np.where(is_kept, territories.clip(1e-30), 0)
+    for _ in range(_SCALINGS):
+        shares *= (sizes / (shares @ areas))[:, None]
+        shares /= shares.sum(axis=0)
+    return shares
 
 
 def _trim(factors: Floats, cutoff: float) -> sparse.csr_array:
@@ -161,7 +188,7 @@ def _gaussians(section: MidSection, settings: UnitSettings, shares: Floats) -> F
         centres = 0.1 + 0.8 * ((random_stream(settings.seed, CENTRES).random(2) + steps) % 1)
     else:
         centres = np.array(settings.centres)
-    return section.gaussians(centres, sigma)
+    return replace(section, reach=settings.spread_along or section.reach).gaussians(centres, sigma)
 
 
 def _by_node(path: Path, muscle: LineMesh, count: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-CENTRES, JUNCTIONS, INTERVALS, SHIFTS, COMMON_DRIVE, FIBRES, NOISE, MAINS, PHASES = range(9)
+CENTRES, JUNCTIONS, INTERVALS, SHIFTS, COMMON_DRIVE, FIBRES, NOISE, MAINS, PHASES, SHARED_INPUT = range(10)
 
 
 def random_stream(seed: int, purpose: int, unit: int = 0) -> np.random.Generator:

@@ -18,15 +18,20 @@ def twitch_times(units: UnitSettings) -> Floats:
     return np.geomspace(units.twitch_time[0], units.twitch_time[1], units.count)
 
 
-def twitch_peaks(ratios: Floats) -> Floats:
-    """As shares of the tetanic force, for T over the last interval."""
-    fused = np.maximum(ratios, _UNFUSED)
-    return -np.expm1(-2 * fused**3) / fused / np.e
+def twitch_peaks(times: Floats, intervals: Floats) -> Floats:
+    """As shares of the tetanic force, for the twitch times and the intervals before them."""
+    return _gains(times / np.maximum(intervals, 1e-9)) / np.e
 
 
 def steady_force(rates: Floats, times: Floats) -> Floats:
     """The mean share of the tetanic force at rates in Hz, for twitch times in ms."""
-    return np.e * rates * times / 1000 * twitch_peaks(rates * times / 1000)
+    ratios = rates * times / 1000
+    return ratios * _gains(ratios)
+
+
+def _gains(ratios: Floats) -> Floats:
+    fused = np.maximum(ratios, _UNFUSED)
+    return -np.expm1(-2 * fused * fused * fused) / fused
 
 
 def with_twitch_times(membrane: MembraneSettings, units: UnitSettings) -> MembraneSettings:

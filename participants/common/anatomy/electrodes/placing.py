@@ -71,9 +71,8 @@ def require_over_passive_tissue(anatomy: Anatomy, channels: Channels) -> None:
 
 def _reference(anatomy: Anatomy, settings: ElectrodeSettings, electrodes: Channels) -> Floats | None:
     """(nodes,) weights, or None for the gauge."""
-    given = settings.reference if "reference" in settings.model_fields_set else anatomy.usual_reference
-    names, key = electrodes.names, "electrodes.reference"
-    if given is None:
+    given, names, key = settings.reference, electrodes.names, "electrodes.reference"
+    if anatomy.is_against_gauge and "reference" not in settings.model_fields_set:
         return None
     if isinstance(given, list):
         return anatomy.skin_weights(anatomy.skin.on_skin(given, key)[None]).toarray()[0]

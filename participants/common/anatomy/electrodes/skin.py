@@ -61,6 +61,8 @@ class Target:
     """Across the axis, the side to take where several are equally near."""
     is_one_sided: bool = False
     """Whether only the skin on that side is real, since the rest of the body lies on the other."""
+    middle: float | None = None
+    """The place along the axis that counts as its middle, if that is not the one of its points."""
 
     @classmethod
     def of(
@@ -158,6 +160,7 @@ class Skin:
         # A few long fibres must not draw the grid away from the middle of the others.
         skew = quantile(heights, 0.5, self.target.weights) - halfway
         middle = halfway + skew - np.clip(skew, -_SKEW, _SKEW) * (not self.target.is_one_sided)
+        middle = middle if self.target.middle is None else self.target.middle
         level = np.interp(settings.centre[0], [0, 0.5, 1], [heights.min(), middle, heights.max()])
         near = np.abs(heights - level) <= np.quantile(np.abs(heights - level), 0.04) + TIE
         centre = np.average(self.target.points[near], axis=0, weights=self.target.weights[near])

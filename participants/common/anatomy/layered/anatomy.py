@@ -34,7 +34,7 @@ _SAME_VOLUME = 0.1
 class LayeredAnatomy(Anatomy):
     """The muscle's lines and nodes come first in `whole`. A stretch deforms it with its fat."""
 
-    usual_reference = None
+    is_against_gauge = True
     is_bulk = False
     cost_of_node = 1
 

@@ -45,7 +45,7 @@ class LimbAnatomy(Anatomy):
     Without shapes, a stretched muscle's fibres slide along their paths from the origin.
     """
 
-    usual_reference = "skin"
+    is_against_gauge = False
     cost_of_node = 4
 
     def __init__(

@@ -51,7 +51,9 @@ def build_limb(settings: LimbSettings, electrodes: ElectrodeSettings, further: S
     """`further` muscles get fibre paths, as the active one does."""
     kinds = {name: [1.0, 1.0] if isinstance(sigma, list) else 1.0 for name, sigma in settings.sigma.items()}
     muscles = {name: muscle.with_its_units(any_will_do=True) for name, muscle in settings.muscles.items()}
-    shape = settings.without("degree", "cell_size").model_copy(update={"sigma": kinds, "muscles": muscles})
+    shape = settings.without("degree", "cell_size", "usual_sigma").model_copy(
+        update={"sigma": kinds, "muscles": muscles}
+    )
     places = electrodes.without("montage", "reference", "attachment")
     return _meshed_limb(shape, list(further), places, settings.cell_size)
 

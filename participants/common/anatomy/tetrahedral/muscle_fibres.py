@@ -21,6 +21,7 @@ from participants.common.anatomy.files.tract_file import read_tracts
 from participants.common.anatomy.search import CellSearch
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
 from participants.common.anatomy.tetrahedral.attachments import ON_TAG, Attachments
+from participants.common.anatomy.tetrahedral.sources.pennate_belly import PennateBelly
 from participants.common.anatomy.tetrahedral.sources.source import Source
 from participants.common.errors import SettingError
 from participants.common.settings.sections.limb import LimbMuscle
@@ -47,6 +48,8 @@ class Fibres:
     """Whether the directions are those of the Laplace field between its ends."""
     fascicles: FibreBundle | None = None
     """The whole paths, where `paths` are shorter fibres in series."""
+    zone: float | None = None
+    """The place along the axis of the innervation zone that a grid sees, where that is not their middle."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -66,7 +69,9 @@ class MuscleFibres:
         """From about `count` seeds."""
         given, aponeuroses = self._given, self._ends.aponeuroses
         is_inner = any(end.is_inner for end in aponeuroses)
-        if given.fibres:
+        if (belly := self._source.solids.bellies.get(self._name)) and not given.has_architecture:
+            found = self._of_belly(belly, count)
+        elif given.fibres:
             found = (
                 self._along_tracts(given.fibres.tracts, count)
                 if given.fibres.tracts
@@ -89,6 +94,12 @@ class MuscleFibres:
                     f"only {length:.3g}. This key is in cm."
                 )
         return replace(found, warnings=[*self._ends.warnings, *found.warnings])
+
+    def _of_belly(self, belly: PennateBelly, count: int) -> Fibres:
+        bundle, reached = self._traced(self._mesh, belly.trace, count, None)
+        pennation = architecture.pennation_of(bundle, self._line_of_action)
+        course = "it is unipennate, and its last fibres run along the surface"
+        return Fibres(bundle, reached, _directions_along(bundle), course, pennation, True, zone=belly.zone)
 
     def _along_flow(self, count: int) -> Fibres:
         ends = self._ends

@@ -50,5 +50,6 @@ def active_muscle(names: Collection[str], settings: LimbSettings) -> str:
 
 def conductivities(names: Iterable[str], settings: LimbSettings) -> Floats:
     """(tissues, 2) along and across the fibres."""
-    given = [settings.sigma.get(name) or CONDUCTIVITIES[settings.kind_of(name) or ""] for name in names]
+    usual = CONDUCTIVITIES | dict(settings.usual_sigma.items())
+    given = [settings.sigma.get(name) or usual[settings.kind_of(name) or ""] for name in names]
     return np.array([np.broadcast_to(sigma, 2) for sigma in given], float)

@@ -187,6 +187,7 @@ class _EvenLimb:
         target = replace(
             Target.of(paths, ends.axis, facing, self._covered if lies_flat else None),
             is_one_sided=side is not None,
+            middle=fibres.zone,
         )
         site = self.skin(target).site(ElectrodeSettings())
         return TracedMuscle(target, fibres.reached, fibres.course, fibres.is_staggered, site), doubt

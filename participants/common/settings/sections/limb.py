@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from participants.common.settings.built_in_muscles import LENGTHS, MUSCLES
 from participants.common.settings.sections.base import (
     ExistingFile,
     FractionPair,
@@ -28,12 +29,7 @@ SURFACE_SUFFIXES = ".stl", ".ply", ".obj", ".off", ".vtp", ".vtk"
 IMAGE_SUFFIXES = ".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd"
 REST = "rest", "the rest"
 """In place of a tissue's labels: all that no other tissue has."""
-_LENGTHS = {"cylinder": 20.0, "upper-arm": 30.0, "thigh": 40.0}
-_MUSCLES = {
-    "upper-arm": ["biceps", "brachialis", "triceps"],
-    "thigh": ["vastus_lateralis", "quadriceps", "hamstrings"],
-}
-"""Of the built-in limbs. The first is the usual active one."""
+Kind = Literal["muscle", "fat", "skin", "bone", "tendon", "blood"]
 CONDUCTIVITIES: dict[str, float | list[float]] = {
     "muscle": [4.0, 0.9],
     "fat": 0.4,
@@ -80,16 +76,21 @@ class LimbShape(Section):
     """In cm. By default 20 for the cylinder, 30 for the arm and 40 for the thigh."""
     radii: dict[str, Annotated[float, Field(ge=0.02, le=30)]] = Field(default_factory=dict)
     """Of the cylinder: the outer radius of each tissue, in cm."""
+    tapered: bool = False
+    """Of the arm and the thigh: the bellies taper into tendons, and bring [their architecture, pools and
+    synergists](human.md#the-built-in-limbs) as defaults."""
 
     @property
     def extent(self) -> float:
-        return self.length or _LENGTHS[self.shape]
+        return self.length or LENGTHS[self.shape]
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if self.shape != "cylinder":
             self.refuse(["radii"], "unless the shape is a cylinder")
-        elif not self.radii or len(set(self.radii.values())) < len(self.radii):
+            return self
+        self.refuse(["tapered"], "on a cylinder")
+        if not self.radii or len(set(self.radii.values())) < len(self.radii):
             raise ValueError(
                 "a cylinder needs a different outer radius for each tissue.\n"
                 "Write, for example, radii = { bone = 1, muscle = 4, fat = 4.4, skin = 4.5 }."
@@ -145,15 +146,24 @@ class LimbMuscle(Section):
     """The drive or the firings of that pool; for the active muscle, [firing] says the same."""
     stretch: Stretch | None = None
     """Its length over time in `record`, as `mechanics.stretch` gives that of the active muscle."""
+    synergist: bool = False
+    """Whether it works with the active muscle in `record`: it has a pool, which shares that one's input, and
+    its drive too unless it has one of its own."""
 
     @property
     def has_pool(self) -> bool:
-        return bool(self.units or self.firing or self.stretch)
+        return bool(self.units or self.firing or self.stretch or self.synergist)
+
+    @property
+    def has_architecture(self) -> bool:
+        """Whether any key says how its fibres run."""
+        keys = self.origin, self.insertion, self.fibres, self.fibre_length, self.pennation
+        return self.tendons != "auto" or any(key is not None for key in keys)
 
     def with_its_units(self, *, any_will_do: bool = False) -> Self:
         """A copy without its drive and its stretch, which still has a pool if this has one."""
         units = UnitSettings() if any_will_do or not self.units else self.units
-        bare = self.without("units", "firing", "stretch")
+        bare = self.without("units", "firing", "stretch", "synergist")
         return bare.model_copy(update={"units": units}) if self.has_pool else bare
 
     @model_validator(mode="after")
@@ -186,6 +196,9 @@ class LimbSettings(Section):
     """Conductivity in mS/cm, by tissue; [along, across] the fibres in a muscle, in bulk. A tissue whose
     [name tells its kind](limb.md#tissues) has a default: muscle [4, 0.9], fat 0.4, skin 1, bone 0.2, tendon 3
     and blood 7."""
+    usual_sigma: dict[Kind, Positive | PositivePair] = Field(default_factory=dict)
+    """Other defaults for those kinds, as in `{ muscle = [5, 1] }` for all muscles that `sigma` does not
+    name."""
     fat_thickness: Annotated[NonNegative, Field(le=10)] | None = None
     """In cm, of the fat that is grown where none is given; by default 0.3. A mesh with fat or skin gets
     none."""
@@ -230,14 +243,14 @@ class LimbSettings(Section):
     def named_tissues(self) -> list[str]:
         """Those that are known without reading a file."""
         if isinstance(self.geometry, LimbShape):
-            return _MUSCLES.get(self.geometry.shape, list(self.geometry.radii))
+            return list(MUSCLES.get(self.geometry.shape, self.geometry.radii))
         return list(self.geometry if isinstance(self.geometry, dict) else self.tissues)
 
     def kind_of(self, tissue: str) -> str | None:
         """One of the keys of `CONDUCTIVITIES`, as these settings or the tissue's name imply."""
         if tissue in self.muscles or isinstance(self.sigma.get(tissue), list) or tissue == self.active:
             return "muscle"
-        is_built_in = any(tissue in names for names in _MUSCLES.values())
+        is_built_in = any(tissue in names for names in MUSCLES.values())
         kind = plain_kind(tissue) or anatomical_kind(tissue)
         is_isotropic = kind == "muscle" and tissue in self.sigma and not (plain_kind(tissue) or is_built_in)
         return None if is_isotropic else kind
@@ -245,14 +258,14 @@ class LimbSettings(Section):
     def active_among(self, tissues: Collection[str]) -> str | None:
         """The active muscle of a limb with these tissues, if that is clear."""
         free = [name for name in tissues if self.kind_of(name) == "muscle" and name not in self.further]
-        usual = [names[0] for names in _MUSCLES.values() if self.source == "shape" and names[0] in tissues]
+        usual = [first for first, *_ in MUSCLES.values() if self.source == "shape" and first in tissues]
         listed = [name for name in self.muscles if name in free]
         return self.active or next(iter([*usual, *listed, *free * (len(free) == 1), *self.further]), None)
 
     @field_validator("geometry", mode="plain", json_schema_input_type=LimbShape | str)
     @classmethod
     def _shape_or_files(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, str) and value.lower() in _LENGTHS:
+        if isinstance(value, str) and value.lower() in LENGTHS:
             value = {"shape": value.lower()}
         if isinstance(value, LimbShape) or (isinstance(value, dict) and value.keys() & {"shape", "radii"}):
             return LimbShape.model_validate(value)

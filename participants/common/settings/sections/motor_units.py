@@ -27,6 +27,7 @@ _FUGLEVAND = (
     "gain",
     "jitter",
     "common_drive",
+    "shared_input",
     "under_way",
     "drive_is",
 )
@@ -53,10 +54,16 @@ class UnitSettings(Section):
     By default it follows from `overlap`."""
     spread_cm: Positive | list[Positive] | None = None
     """The same in cm, at mid-length, in place of `spread`."""
+    spread_along: Positive | None = None
+    """On a limb: the standard deviation in cm by which the middles of a unit's fibres are staggered along
+    them. By default 0.4 of their length in a pennate muscle, and no limit in a parallel one."""
     peak: Fraction | list[Fraction] | None = None
     """The relative factor f at a territory's centre. By default the factors' largest sum is 0.3."""
     largest_sum: Annotated[float, Field(gt=0, le=1)] | None = None
     """Scale all relative factors by one number, so that their largest sum is this."""
+    filling: Annotated[float, Field(gt=0, le=1)] | None = None
+    """In place of `peak` and `largest_sum`: the factors sum to this everywhere. With 1 the units fill the muscle,
+    and give the force of its whole cross-section."""
     cutoff: Annotated[float, Field(ge=0, lt=1)] = 0.002
     """A territory ends where its factor falls to this fraction of its peak. With 0, every unit has unknowns
     wherever its factor is positive."""
@@ -104,6 +111,8 @@ class UnitSettings(Section):
             self.refuse(gaussian, "with a fibre_distribution")
         else:
             self.refuse(["distribution_entries"], "without a fibre_distribution")
+        if self.filling is not None:
+            self.refuse(["peak", "largest_sum"], "next to a filling")
         if self.spread_cm is not None:
             self.refuse(["spread"], "next to spread_cm")
         if self.spread is not None or self.spread_cm is not None:
@@ -138,6 +147,9 @@ class FiringSettings(Section):
     """Coefficient of variation of the intervals between firings."""
     common_drive: Annotated[float, Field(ge=0, le=0.2)] = 0.0
     """Coefficient of variation of a fluctuation at 0.5 to 3 Hz that the rates of all units share."""
+    shared_input: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """The same of a [broad-band input](human.md#shared-input), which makes their trains coherent and some
+    firings synchronous. It adds to the intervals' variation."""
     under_way: bool = False
     """Whether units that are recruited at time 0 begin at a random point of their interval. Otherwise
     they all fire at that moment, as after a stimulus to the nerve."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self
 
 import numpy as np
@@ -11,9 +11,11 @@ from pydantic_core import PydanticCustomError
 
 from adapter.arrays import Floats
 from participants.common.errors import SettingError
-from participants.common.settings.presets import human_tables, with_preset
+from participants.common.settings.built_in_muscles import LENGTHS, MUSCLES
+from participants.common.settings.presets import PRESETS, Values, merged, with_defaults
 from participants.common.settings.sections.base import Section
-from participants.common.settings.sections.limb import LimbSettings
+from participants.common.settings.sections.fatigue import FatigueSettings
+from participants.common.settings.sections.limb import LimbMuscle, LimbSettings, LimbShape
 from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.common.settings.sections.membrane import MembraneSettings
 from participants.common.settings.sections.motor_units import FiringSettings, StimulusSettings, UnitSettings
@@ -35,8 +37,11 @@ class PoolSettings:
     """None for the active one, whose name may stand only in a file."""
     units: UnitSettings
     firing: FiringSettings
-    times: Floats
-    stretches: Floats
+    input_seed: int
+    """Of the input that its units share. Synergists have the same."""
+    fatigue: FatigueSettings = field(default_factory=FatigueSettings)
+    times: Floats = field(default_factory=lambda: np.zeros(1))
+    stretches: Floats = field(default_factory=lambda: np.ones(1))
     """The muscle's length at those times in ms, over that in the geometry."""
 
     @contextmanager
@@ -53,14 +58,16 @@ class PoolSettings:
 class Settings(RunSettings):
     """A muscle's case. Every participant reads the same settings."""
 
-    preset: Literal["human"] | None = None
-    """With `"human"`, [other defaults](human.md) apply to the keys that the case does not set."""
+    preset: Literal["human", "human-2"] | None = None
+    """With `"human-2"` or the earlier `"human"`, [other defaults](human.md) apply to the keys that the case
+    does not set."""
     time: TimeSettings = TimeSettings()
     muscle: MuscleSettings = MuscleSettings()
     fat: FatSettings = FatSettings()
     limb: LimbSettings | None = None
     units: UnitSettings = UnitSettings()
     firing: FiringSettings = FiringSettings()
+    fatigue: FatigueSettings = FatigueSettings()
     stimulus: StimulusSettings = StimulusSettings()
     membrane: MembraneSettings = Field(default_factory=MembraneSettings)
     mechanics: MechanicsSettings = Field(default_factory=MechanicsSettings)
@@ -78,9 +85,24 @@ class Settings(RunSettings):
     def _completed(self) -> Self:
         if self.limb:
             self._take_active_tables(self.limb)
-        if self.preset:
-            vars(self).update(human_tables(dict(self)))
+        if self.limb and isinstance(self.limb.geometry, LimbShape):
+            vars(self)["limb"] = _with_built_in_muscles(self.limb, self.limb.geometry, PRESETS[self.preset])
+        defaults = self._defaults(self.limb.active_among(self.limb.named_tissues) if self.limb else None)
+        for name in defaults.keys() & vars(self).keys() - {"fat" if self.limb else "electrodes"}:
+            if table := getattr(self, name):
+                vars(self)[name] = with_defaults(defaults, name, table)
         return self
+
+    def _defaults(self, muscle: str | None) -> Values:
+        """Those of the preset, and over them the pool's of a built-in muscle."""
+        shape = self.limb.geometry if self.limb else None
+        if (
+            isinstance(shape, LimbShape)
+            and shape.tapered
+            and (known := MUSCLES[shape.shape].get(muscle or ""))
+        ):
+            return merged(PRESETS[self.preset], {"units": known.units, "firing": known.firing})
+        return PRESETS[self.preset]
 
     def _take_active_tables(self, limb: LimbSettings) -> None:
         """The active muscle's own tables and those at the top say the same, so they are kept at the top."""
@@ -88,6 +110,12 @@ class Settings(RunSettings):
         if name not in limb.further:
             return
         muscle = limb.muscles[name]
+        if muscle.synergist:
+            raise PydanticCustomError(
+                "no_effect",
+                "has no effect on the active muscle.\nRemove it, or choose another limb.active.",
+                {"key": f"limb.muscles.{name}.synergist"},
+            )
         stretch = MechanicsSettings(stretch=muscle.stretch) if muscle.stretch else None
         for key, given in (("units", muscle.units), ("firing", muscle.firing), ("mechanics", stretch)):
             if given is None:
@@ -109,15 +137,37 @@ class Settings(RunSettings):
     def pools(self) -> list[PoolSettings]:
         """Of the active muscle, and of each further one. Each has seeds of its own, unless it names them."""
         times, stretches = np.transpose(self.mechanics.stretch or _AT_REST)
-        pools = [PoolSettings(None, self.units, self.firing, times, self.mechanics.prestretch * stretches)]
+        stretches, seed = self.mechanics.prestretch * stretches, self.firing.seed_for(self.units)
+        pools = [PoolSettings(None, self.units, self.firing, seed, self.fatigue, times, stretches)]
         muscles = {name: self.limb.muscles[name] for name in self.limb.further} if self.limb else {}
         for number, (name, muscle) in enumerate(muscles.items(), 1):
             units = _seeded(muscle.units or UnitSettings(), self.units.seed, number)
             firing = _seeded(muscle.firing or FiringSettings(), self.firing.seed, number)
-            if self.preset:
-                units, firing = with_preset("units", units), with_preset("firing", firing)
-            pools.append(PoolSettings(name, units, firing, *np.transpose(muscle.stretch or _AT_REST)))
+            defaults, input_seed = self._defaults(name), firing.seed_for(units)
+            if muscle.synergist:
+                drive = self.firing.drive if self.firing.is_driven else 0.0
+                defaults = merged(defaults, {"firing": {"drive": drive, "drive_is": self.firing.drive_is}})
+                input_seed = pools[0].input_seed
+            units, firing = with_defaults(defaults, "units", units), with_defaults(defaults, "firing", firing)
+            times, stretches = np.transpose(muscle.stretch or _AT_REST)
+            pools.append(PoolSettings(name, units, firing, input_seed, self.fatigue, times, stretches))
         return pools
+
+
+def _with_built_in_muscles(limb: LimbSettings, shape: LimbShape, preset: Values) -> LimbSettings:
+    """A tapered limb's muscles get their architecture, and those that act as the active one does join it."""
+    if shape.shape not in MUSCLES or not (shape := with_defaults(preset, "limb.geometry", shape)).tapered:
+        return limb
+    known, active, muscles = MUSCLES[shape.shape], limb.active_among(limb.named_tissues), dict(limb.muscles)
+    action = known[active].action if active in known else None
+    for name, muscle in known.items():
+        values = {**muscle.architecture, "synergist": name != active and muscle.action == action}
+        if "fibre_length" in values:
+            values["fibre_length"] *= shape.extent / LENGTHS[shape.shape]
+        if muscle.architecture or values["synergist"]:
+            given = muscles.get(name, LimbMuscle())
+            muscles[name] = with_defaults({"limb.muscles": values}, "limb.muscles", given)
+    return limb.model_copy(update={"geometry": shape, "muscles": muscles})
 
 
 def _seeded[T: Section](table: T, seed: int | None, number: int) -> T:

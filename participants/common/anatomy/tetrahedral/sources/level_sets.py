@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from adapter.arrays import Floats
 from participants.common.anatomy.tetrahedral.mesher import LevelSet, Solid, level_of
+from participants.common.anatomy.tetrahedral.sources.pennate_belly import PennateBelly
 from participants.common.anatomy.ties import principal_axes, steps_over
 
 _MOST_VOXELS, _BLOCK = 2_000_000, 4
@@ -34,6 +35,8 @@ class Solids:
     """"LPS" or "RAS", if a file says."""
     is_grown: bool = False
     """Whether the fat is grown, so that it also lies where the rest of the body would be."""
+    bellies: dict[str, PennateBelly] = field(default_factory=dict)
+    """The built-in muscles that know their own fibres."""
 
 
 @dataclass(frozen=True, eq=False)

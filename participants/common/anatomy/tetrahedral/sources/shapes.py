@@ -4,61 +4,132 @@ The arm and the thigh are idealised adults. Their sizes are recalled, and come f
 muscle of interest faces the x axis.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from adapter.arrays import Floats
 from participants.common.anatomy.tetrahedral.mesher import LevelSet, Solid
 from participants.common.anatomy.tetrahedral.sources.level_sets import Solids, offset
+from participants.common.anatomy.tetrahedral.sources.pennate_belly import PennateBelly
 from participants.common.settings.sections.limb import LimbShape
+
+type Pair = tuple[float, float]
+
+_TENDON_LENGTH, _TENDON_WIDTH = 0.04, 0.2
+"""Shares of a spindle's length and width."""
+
+
+@dataclass(frozen=True)
+class _Spindle:
+    """Ellipses in x and y that shrink to a tendon at each end."""
+
+    span: Pair
+    """As shares of the limb's length."""
+    axis: Pair
+    """The x of its two ends, in cm."""
+    radii: Pair
+    bluntness: float
+    """The higher, the nearer to the ends the belly tapers."""
+
+    def solid(self, length: float) -> Solid:
+        (start, end), (thickness, width) = self.span, self.radii
+
+        def sides(points: Floats) -> Floats:
+            x, y, z = points.T
+            way = (z / length - start) / (end - start)
+            taper = np.cos(np.pi * ((way - _TENDON_LENGTH) / (1 - 2 * _TENDON_LENGTH)).clip(0, 1)) ** 2
+            size = 1 - (1 - _TENDON_WIDTH) * taper**self.bluntness
+            return np.hypot(x - np.interp(way, [0, 1], self.axis), y * thickness / width) - thickness * size
+
+        return [sides, *_between(start * length, end * length)]
 
 
 def built_in(shape: LimbShape, fat: float, skin: float) -> Solids:
     """`fat` and `skin` are the thicknesses on the arm and the thigh, in cm."""
     tissues: dict[str, Solid]
-    length = shape.extent
+    length, bellies = shape.extent, {}
     if shape.radii:
         by_size = sorted(shape.radii.items(), key=lambda item: -item[1])
         tissues, radius = {name: [_tube(r, r, length)] for name, r in by_size}, by_size[0][1]
     else:
-        radius, distal = (4.2, 3.6) if shape.shape == "upper-arm" else (7.8, 6.2)
+        radius, distal, inside = _LIMBS[shape.shape, shape.tapered]
         fascia = _tube(radius, distal, length)
         tissues = {"skin": [offset(fascia, fat + skin)]} if skin else {}
         tissues |= {"fat": [offset(fascia, fat)]} if fat else {}
-        tissues |= (_upper_arm if shape.shape == "upper-arm" else _thigh)(fascia, length)
+        for name, part in inside((radius, distal), length).items():
+            if isinstance(part, PennateBelly):
+                bellies[name], part = part, [part.level, *_between(*part.tips)]
+            tissues[name] = part if name == "bone" else [fascia, *part]
         radius += fat + skin
-    return Solids(
-        list(tissues.items()),
-        np.array([[-1.03 * radius] * 2 + [0], [1.03 * radius] * 2 + [length]]),
-        np.eye(3),
-    )
+    box = np.array([[-1.03 * radius] * 2 + [0], [1.03 * radius] * 2 + [length]])
+    return Solids(list(tissues.items()), box, np.eye(3), bellies=bellies)
 
 
-def _upper_arm(fascia: LevelSet, length: float) -> dict[str, Solid]:
+type _Inside = dict[str, Solid | PennateBelly]
+"""The tissues within the fascia. A later one replaces an earlier one where they overlap."""
+
+
+def _upper_arm(_: Pair, length: float) -> _Inside:
     def spindle(points: Floats) -> Floats:
         x, y, z = points.T
         width = 0.2 + 0.8 * np.sin(np.pi * ((z / length - 0.12) / 0.8).clip(0, 1)) ** 1.5
         return 1.7 * (np.hypot((x - 2.5) / 1.7, y / 2.3) - width)
 
     return {
-        "triceps": [fascia],
-        "brachialis": [fascia, _plane([-1, 0, 0], 0.3)],
-        "biceps": [fascia, spindle, _plane([0, 0, -1], -0.08 * length), _plane([0, 0, 1], 0.96 * length)],
+        "triceps": [],
+        "brachialis": [_plane([-1, 0, 0], 0.3)],
+        "biceps": [spindle, *_between(0.08 * length, 0.96 * length)],
         "bone": [_tube(1.05, 1.05, length, x=-0.4)],
     }
 
 
-def _thigh(fascia: LevelSet, length: float) -> dict[str, Solid]:
+def _thigh(radii: Pair, length: float) -> _Inside:
     def deep_face(points: Floats) -> Floats:
-        return -fascia(points) - 2.4
+        return -_tube(*radii, length)(points) - 2.4
 
     sides = [_plane([-np.sin(0.75), side * np.cos(0.75), 0], 0) for side in (-1, 1)]
-    ends = _plane([0, 0, -1], -0.25 * length), _plane([0, 0, 1], 0.75 * length)
     return {
-        "hamstrings": [fascia],
-        "quadriceps": [fascia, _plane([-1, 0, 0], 1.0)],
-        "vastus_lateralis": [fascia, *sides, *ends, deep_face],
+        "hamstrings": [],
+        "quadriceps": [_plane([-1, 0, 0], 1.0)],
+        "vastus_lateralis": [*sides, *_between(0.25 * length, 0.75 * length), deep_face],
         "bone": [_tube(1.45, 1.45, length, x=1.0)],
     }
+
+
+def _tapered_arm(_: Pair, length: float) -> _Inside:
+    return {
+        "inner_fat": [],
+        "triceps": _Spindle((0.0, 0.98), (-2.8, -2.6), (2.6, 4.6), 2.5).solid(length),
+        "brachialis": _Spindle((0.3, 1.0), (0.6, 0.9), (1.7, 4.0), 2.5).solid(length),
+        "biceps": _Spindle((0.12, 0.94), (2.7, 2.1), (2.2, 3.4), 1.3).solid(length),
+        "bone": [_tube(1.05, 1.05, length, x=-0.8)],
+    }
+
+
+def _tapered_thigh(radii: Pair, length: float) -> _Inside:
+    fascia = radii[0], (radii[1] - radii[0]) / length
+    tips, belly = (0.01 * length, 0.92 * length), (0.04 * length, 0.8 * length)
+    return {
+        "inner_fat": [],
+        "hamstrings": _Spindle((0.0, 0.95), (-4.0, -3.2), (5.0, 7.0), 1.7).solid(length),
+        "quadriceps": _Spindle((0.03, 1.0), (3.0, 3.0), (4.4, 7.6), 2.5).solid(length),
+        "vastus_lateralis": PennateBelly(fascia, tips, belly, 0.245 * length, 3.3, 0.75),
+        "bone": [_tube(1.45, 1.45, length, x=0.5)],
+    }
+
+
+_LIMBS = {
+    ("upper-arm", False): (4.2, 3.6, _upper_arm),
+    ("thigh", False): (7.8, 6.2, _thigh),
+    ("upper-arm", True): (4.9, 4.0, _tapered_arm),
+    ("thigh", True): (8.2, 5.2, _tapered_thigh),
+}
+"""By the shape and whether it is tapered: the fascia's radii at both ends, and what lies inside."""
+
+
+def _between(start: float, end: float) -> Solid:
+    return [_plane([0, 0, -1], -start), _plane([0, 0, 1], end)]
 
 
 def _tube(first: float, last: float, length: float, x: float = 0.0) -> LevelSet:

@@ -176,7 +176,7 @@ class MuscleFibres:
         )
         bundle, reached = self._traced(belly, tracer, count, None)
         course = "it is bipennate, about its aponeurosis" if main and main.is_inner else "it is unipennate"
-        course += "" if main else ", and its fibres are guessed to rise towards the skin"
+        course += "" if main or self._is_built_in else ", and its fibres are guessed to rise towards the skin"
         pennation = architecture.pennation_of(bundle, flow)
         found = Fibres(
             bundle,

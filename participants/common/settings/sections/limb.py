@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from participants.common.settings.built_in_muscles import LENGTHS, MUSCLES
+from participants.common.settings.built_in_limbs import LIMBS
 from participants.common.settings.sections.base import (
     ExistingFile,
     FractionPair,
@@ -82,7 +82,7 @@ class LimbShape(Section):
 
     @property
     def extent(self) -> float:
-        return self.length or LENGTHS[self.shape]
+        return self.length or LIMBS[self.shape].length
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -243,14 +243,14 @@ class LimbSettings(Section):
     def named_tissues(self) -> list[str]:
         """Those that are known without reading a file."""
         if isinstance(self.geometry, LimbShape):
-            return list(MUSCLES.get(self.geometry.shape, self.geometry.radii))
+            return list(LIMBS[self.geometry.shape].muscles or self.geometry.radii)
         return list(self.geometry if isinstance(self.geometry, dict) else self.tissues)
 
     def kind_of(self, tissue: str) -> str | None:
         """One of the keys of `CONDUCTIVITIES`, as these settings or the tissue's name imply."""
         if tissue in self.muscles or isinstance(self.sigma.get(tissue), list) or tissue == self.active:
             return "muscle"
-        is_built_in = any(tissue in names for names in MUSCLES.values())
+        is_built_in = any(tissue in limb.muscles for limb in LIMBS.values())
         kind = plain_kind(tissue) or anatomical_kind(tissue)
         is_isotropic = kind == "muscle" and tissue in self.sigma and not (plain_kind(tissue) or is_built_in)
         return None if is_isotropic else kind
@@ -258,14 +258,14 @@ class LimbSettings(Section):
     def active_among(self, tissues: Collection[str]) -> str | None:
         """The active muscle of a limb with these tissues, if that is clear."""
         free = [name for name in tissues if self.kind_of(name) == "muscle" and name not in self.further]
-        usual = [first for first, *_ in MUSCLES.values() if self.source == "shape" and first in tissues]
+        usual = list(LIMBS[self.geometry.shape].muscles)[:1] if isinstance(self.geometry, LimbShape) else []
         listed = [name for name in self.muscles if name in free]
         return self.active or next(iter([*usual, *listed, *free * (len(free) == 1), *self.further]), None)
 
     @field_validator("geometry", mode="plain", json_schema_input_type=LimbShape | str)
     @classmethod
     def _shape_or_files(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, str) and value.lower() in LENGTHS:
+        if isinstance(value, str) and value.lower() in LIMBS:
             value = {"shape": value.lower()}
         if isinstance(value, LimbShape) or (isinstance(value, dict) and value.keys() & {"shape", "radii"}):
             return LimbShape.model_validate(value)

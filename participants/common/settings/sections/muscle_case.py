@@ -11,7 +11,7 @@ from pydantic_core import PydanticCustomError
 
 from adapter.arrays import Floats
 from participants.common.errors import SettingError
-from participants.common.settings.built_in_muscles import LENGTHS, MUSCLES
+from participants.common.settings.built_in_limbs import LIMBS
 from participants.common.settings.presets import PRESETS, Values, merged, with_defaults
 from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.fatigue import FatigueSettings
@@ -94,15 +94,13 @@ class Settings(RunSettings):
         return self
 
     def _defaults(self, muscle: str | None) -> Values:
-        """Those of the preset, and over them the pool's of a built-in muscle."""
+        """Those of the preset, and over them those of a tapered limb and its muscle."""
         shape = self.limb.geometry if self.limb else None
-        if (
-            isinstance(shape, LimbShape)
-            and shape.tapered
-            and (known := MUSCLES[shape.shape].get(muscle or ""))
-        ):
-            return merged(PRESETS[self.preset], {"units": known.units, "firing": known.firing})
-        return PRESETS[self.preset]
+        if not (isinstance(shape, LimbShape) and shape.tapered):
+            return PRESETS[self.preset]
+        known = LIMBS[shape.shape].muscles.get(muscle or "")
+        pool = {"units": known.units, "firing": known.firing} if known else {}
+        return merged(PRESETS[self.preset], {"limb": LIMBS[shape.shape].cover, **pool})
 
     def _take_active_tables(self, limb: LimbSettings) -> None:
         """The active muscle's own tables and those at the top say the same, so they are kept at the top."""
@@ -156,14 +154,14 @@ class Settings(RunSettings):
 
 def _with_built_in_muscles(limb: LimbSettings, shape: LimbShape, preset: Values) -> LimbSettings:
     """A tapered limb's muscles get their architecture, and those that act as the active one does join it."""
-    if shape.shape not in MUSCLES or not (shape := with_defaults(preset, "limb.geometry", shape)).tapered:
+    if shape.radii or not (shape := with_defaults(preset, "limb.geometry", shape)).tapered:
         return limb
-    known, active, muscles = MUSCLES[shape.shape], limb.active_among(limb.named_tissues), dict(limb.muscles)
+    known, active, muscles = LIMBS[shape.shape].muscles, limb.active_among(limb.named_tissues), dict(limb.muscles)
     action = known[active].action if active in known else None
     for name, muscle in known.items():
         values = {**muscle.architecture, "synergist": name != active and muscle.action == action}
         if "fibre_length" in values:
-            values["fibre_length"] *= shape.extent / LENGTHS[shape.shape]
+            values["fibre_length"] *= shape.extent / LIMBS[shape.shape].length
         if muscle.architecture or values["synergist"]:
             given = muscles.get(name, LimbMuscle())
             muscles[name] = with_defaults({"limb.muscles": values}, "limb.muscles", given)

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from myocouple.interface import lead_field, load, record, run
     from myocouple.recording.result import Recording
+    from myocouple.recording.signals import Fatigue
     from myocouple.subject import Muscle, Subject
     from participants.common.errors import InputError, SimulationError
     from participants.fat_layer.lead_field import LeadField
 
 __all__ = [
+    "Fatigue",
     "InputError",
     "LeadField",
     "Muscle",
@@ -31,6 +33,7 @@ _MODULES = {
     "Subject": "myocouple.subject",
     "Muscle": "myocouple.subject",
     "Recording": "myocouple.recording.result",
+    "Fatigue": "myocouple.recording.signals",
     "LeadField": "participants.fat_layer.lead_field",
 }
 

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from myocouple.comparison.features import features
+from myocouple.comparison.features import Features, features, with_joint_firing
 from myocouple.comparison.figure import comparison_figure
 from myocouple.comparison.measured import Hints, read_measured
 from myocouple.comparison.quality import quality_warnings
@@ -19,7 +19,9 @@ from participants.common.settings.tables import write_table
 
 log = logging.getLogger(__name__)
 
-_FILES = "compare.csv", "compare.png"
+_FILES = "compare.csv", "compare.png", "compare-apart.csv"
+_TELLING = 0.95
+"""The share of right answers from which a feature counts as telling two recordings apart."""
 
 
 def compare(
@@ -47,10 +49,11 @@ def compare(
             for warning in quality_warnings(recording, side) if measured else []:
                 log.warning("%s: %s", path, warning)
         found[f"{path}{' again' * (str(path) in found)}"] = side
+    found, files = with_joint_firing(found), _FILES[: 1 + len(found)]
     folder = out or (
         sources[0].parent if sources[0].is_file() and sources[0].suffix != ".toml" else results_in(sources[0])
     )
-    if foreign := own_files.foreign_files(folder, _FILES):
+    if foreign := own_files.foreign_files(folder, files):
         raise InputError(
             f"{foreign[0]}: this file is in the way, and not ours.\nMove it, or choose another --out."
         )
@@ -71,7 +74,26 @@ def compare(
         )
         print(f"{key:36}" + "".join(f"{cell:>{width}}" for cell, width in zip(cells, widths, strict=True)))
     folder.mkdir(parents=True, exist_ok=True)
-    own_files.record(folder, _FILES)
+    own_files.record(folder, files)
     write_table(folder / _FILES[0], ["feature", *found], rows)
     comparison_figure({name[-45:]: side for name, side in found.items()}).savefig(folder / _FILES[1], dpi=100)
+    if len(found) == 2:
+        _tell_apart(list(found.values()), folder / _FILES[2])
     print(f"The table and the figure are {folder / _FILES[0]} and {_FILES[1]}")
+
+
+def _tell_apart(sides: list[Features], file: Path) -> None:
+    first, second = sides
+    shares = {name: scatter.told_from(second.scatters[name]) for name, scatter in first.scatters.items()}
+    judged = sorted(((share, name) for name, share in shares.items() if not math.isnan(share)), reverse=True)
+    write_table(file, ["feature", "told_apart_percent"], [(name, 100 * share) for share, name in judged])
+    telling = [f"\n  {share:4.0%}  {name}" for share, name in judged if share >= _TELLING]
+    if not judged:
+        print("To say which features tell the two apart, each needs a span of 3 s.")
+    elif telling:
+        print(
+            f"{len(telling)} of {len(judged)} features tell the two apart. One threshold would be right this "
+            f"often:{''.join(telling)}"
+        )
+    else:
+        print(f"None of {len(judged)} features tells the two apart {_TELLING:.0%} of the time.")

@@ -19,7 +19,7 @@ def templates() -> dict[str, Path]:
     root = package if (package / "tutorials").is_dir() else package.parent
     cases = sorted(
         root.glob("tutorials/*/case.toml"),
-        key=lambda path: ('preset = "human"' not in path.read_text(), path),
+        key=lambda path: ('preset = "human' not in path.read_text(), path),
     )
     return {_MAIN: root} | {path.parent.name: path.parent for path in cases}
 

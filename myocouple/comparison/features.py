@@ -1,26 +1,29 @@
-"""Features of a high-density recording: amplitude, spectrum, firing, and the unit potentials' shapes.
+"""Features of a high-density recording: amplitude, spectrum, space, firing, potentials and trends.
 
 docs/compare.md defines each. A channel that is missing or flat is NaN, and is left out.
 """
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal, stats
 
 from adapter.arrays import Floats
+from myocouple.comparison import joint_firing, spatial
+from myocouple.comparison.potentials import potential_features
+from myocouple.comparison.scatter import Scatter, trend
+from myocouple.comparison.summary import Summary, channel_features
 from myocouple.recording.signals import Signals
-from myocouple.recording.spectra import median_frequency, power_spectrum
 from participants.common.errors import InputError
 
 _BAND, _USUAL_SPAN, _SEGMENT = (20.0, 500.0), (7.0, 25.0), 0.5
 """In Hz, in s, and in s of Welch's method."""
-_AVERAGED, _FEWEST_FIRINGS, _LARGEST, _ALIKE = 50.0, 20, 10, 0.8
-"""The ms about a firing, the firings and the units that count, and the correlation of a wave that travels."""
-_UPSAMPLING, _NOTCH_WIDTH, _BLOCK_VALUES = 16, 2.0, 600_000
-"""The second is in Hz."""
+_AVERAGED, _FEWEST_FIRINGS, _LARGEST = 50.0, 20, 10
+"""The ms about a firing, and the firings and the units that count."""
+_NOTCH_WIDTH, _BLOCK_VALUES, _MOST_SECONDS = 2.0, 600_000, 60
+"""The first is in Hz. The last is the number of single seconds that are looked at."""
 _OF_POTENTIAL = (
     "peak-to-peak (uV)",
     "duration (ms)",
@@ -28,51 +31,15 @@ _OF_POTENTIAL = (
     "half-width (mm)",
     "velocity (m/s)",
 )
-
-
-class Summary:
-    """Sums over the filtered (samples, rows, columns) signals of one montage, in uV, block after block."""
-
-    def __init__(self, rate: float, segment: int, first: Floats) -> None:
-        self._rate, self._segment, self._samples, self._segments = rate, segment, 0, 0
-        self.excerpt = first[:segment].copy()
-        """The first samples."""
-        self.frequencies = np.fft.rfftfreq(segment, 1 / rate)
-        self._power = np.zeros((len(self.frequencies), first[0].size))
-        self._moments = np.zeros((4, *first.shape[1:]))
-
-    def add(self, signals: Floats, count: int) -> None:
-        """A block of `count` samples, followed by any that its last segment overlaps."""
-        block = signals[:count]
-        squares = block * block
-        self._moments += [part.sum(axis=0) for part in (block, squares, squares * block, squares * squares)]
-        self._samples += count
-        hop = self._segment // 2
-        covered = signals[: count + self._segment - hop].reshape(-1, block[0].size)
-        if (segments := (len(covered) - self._segment) // hop + 1) > 0:
-            self._power += segments * power_spectrum(covered, self._rate, self._segment / self._rate)[1]
-            self._segments += segments
-
-    @property
-    def rms(self) -> Floats:
-        """(rows, columns)"""
-        return np.sqrt(self._moments[1] / self._samples)
-
-    @property
-    def power(self) -> Floats:
-        """(frequencies, channels)"""
-        return self._power / self._segments
-
-    @property
-    def kurtosis(self) -> Floats:
-        mean, second, third, fourth = self._moments / self._samples
-        return (fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4) / (second - mean**2) ** 2
+_VELOCITY, _FORCE = "velocity (m/s)", "force CoV (%)"
 
 
 @dataclass(frozen=True, eq=False)
 class Features:
     values: dict[str, float]
     """By name with the unit. NaN where the recording does not have what it takes."""
+    scatters: dict[str, Scatter]
+    """How they vary within the recording."""
     span: tuple[float, float]
     """In s."""
     signals: dict[str, Summary]
@@ -80,6 +47,8 @@ class Features:
     largest: Floats | None
     """(samples, rows, columns) the SD average of the largest unit."""
     rate: float
+    trains: list[Floats]
+    """In ms, of the units that fire in the span."""
 
 
 def features(
@@ -89,46 +58,123 @@ def features(
 
     `notch` is a frequency of the mains in Hz, which is filtered out with its multiples.
     """
-    rate, (start, end) = recording.rate, _span(recording, start, end)
-    first, last = round(start * rate), round(end * rate)
+    start, end = _span(recording, start, end)
     trains = [times[(times >= 1000 * start) & (times < 1000 * end)] for times in recording.firings]
     trains = [times for times in trains if len(times) >= _FEWEST_FIRINGS]
-    segment, reach = min(round(_SEGMENT * rate), last - first), 2 * round(_AVERAGED / 2000 * rate)
-    places = [np.rint(times * rate / 1000).astype(int) for times in trains]
-    places = [samples[(samples >= first + reach) & (samples < last - reach)] for samples in places]
-    summaries, sums, forces = dict[str, Summary](), dict[int, Floats](), []
-    for block, offset, montages in _filtered_blocks(recording, first, last, segment, notch):
-        for name, signals in montages.items():
-            onward = signals[block.start - offset : last - offset]
-            summaries.setdefault(name, Summary(rate, segment, onward)).add(onward, block.stop - block.start)
-        for unit, samples in enumerate(places if "SD" in montages else []):
-            for place in samples[(samples >= block.start) & (samples < block.stop)] - offset:
-                sums[unit] = sums.get(unit, 0) + montages["SD"][place - reach : place + reach]
-        forces.append(np.asarray(recording.force[block], np.float32))
-    if not any(np.isfinite(summary.rms).any() for summary in summaries.values()):
-        raise InputError(
-            f"every channel is flat or has gaps between {start:g} and {end:g} s.\n"
-            "Choose another --start and --end."
-        )
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # the median of nothing is NaN
-        values = _of_signal("monopolar", summaries.get("monopolar")) | _of_signal("SD", summaries.get("SD"))
-        values["RMS, SD over monopolar"] = values["RMS, SD (uV)"] / values["RMS, monopolar (uV)"]
-        averages = [
-            _centred(total / len(places[unit])) for unit, total in sums.items() if np.isfinite(total).any()
-        ]
-        averages = sorted(averages, key=lambda muap: -np.nanmax(np.ptp(muap, axis=0)))[:_LARGEST]
+        survey = _Survey(recording, round(start * recording.rate), round(end * recording.rate), trains, notch)
+        if not any(np.isfinite(summary.rms).any() for summary in survey.summaries.values()):
+            raise InputError(
+                f"every channel is flat or has gaps between {start:g} and {end:g} s.\n"
+                "Choose another --start and --end."
+            )
+        values = survey.of_signals(survey.summaries)
+        by_second = {name: np.array([second[name] for second in survey.seconds]) for name in values}
+        values[_VELOCITY], by_second[_VELOCITY] = spatial.velocities(survey.lags, recording)
+        averages = survey.largest_averages()
         along, across = (spacing or np.nan for spacing in recording.spacings)
-        shapes = np.reshape([potential_features(muap, rate, along, across) for muap in averages], (-1, 5))
-        for name, column in zip(_OF_POTENTIAL, shapes.T, strict=True):
-            values[f"SD MUAP {name}"] = float(np.nanmedian(column))
-        force = np.concatenate(forces)
-        values |= {
-            "units that fire": float(len(trains)) if recording.firings else np.nan,
-            "firing rate (Hz)": float(np.median([1000 / np.diff(times).mean() for times in trains])),
-            "interval CoV": float(np.median([stats.variation(np.diff(times)) for times in trains])),
-            "force CoV (%)": float(100 * force.std(dtype=float) / abs(force.mean(dtype=float))),
-        }
-    return Features(values, (start, end), summaries, averages[0] if averages else None, rate)
+        shapes = np.reshape([potential_features(x, recording.rate, along, across) for x in averages], (-1, 5))
+        by_unit = {f"SD MUAP {name}": column for name, column in zip(_OF_POTENTIAL, shapes.T, strict=True)}
+        by_unit["firing rate (Hz)"] = np.array([1000 / np.diff(times).mean() for times in trains])
+        by_unit["interval CoV"] = np.array([stats.variation(np.diff(times)) for times in trains])
+        values |= {name: float(np.nanmedian(column)) for name, column in by_unit.items()}
+        values["units that fire"] = float(len(trains)) if recording.firings else np.nan
+        values[_FORCE] = _variation(np.concatenate(survey.forces))
+        by_second[_FORCE] = np.array([second[_FORCE] for second in survey.seconds])
+        trends = _trends(survey.starts / recording.rate, by_second, next(reversed(survey.summaries)))
+    values |= {name: slope.mean for name, slope in trends.items()}
+    scatters = {name: Scatter.of(samples) for name, samples in (by_second | by_unit).items()} | trends
+    largest = averages[0] if averages else None
+    return Features(values, scatters, (start, end), survey.summaries, largest, recording.rate, trains)
+
+
+def with_joint_firing(sides: Mapping[str, Features]) -> dict[str, Features]:
+    """Coherence grows with the number of units in a group, so all sides get that which the poorest allows."""
+    group, joined = joint_firing.group_size([len(side.trains) for side in sides.values()]), {}
+    for name, side in sides.items():
+        values, scatters = joint_firing.joint_features(side.trains, *side.span, group)
+        joined[name] = replace(side, values=side.values | values, scatters=side.scatters | scatters)
+    return joined
+
+
+class _Survey:
+    """One pass through some samples, which gathers the sums of the whole and the features of its seconds."""
+
+    def __init__(
+        self, recording: Signals, first: int, last: int, trains: list[Floats], notch: float | None
+    ) -> None:
+        self._recording, rate = recording, recording.rate
+        self._segment, self._second = (
+            min(round(_SEGMENT * rate), last - first),
+            min(round(rate), last - first),
+        )
+        count = min((last - first) // self._second, _MOST_SECONDS)
+        self.starts = np.linspace(first, last - self._second, count).astype(int)
+        """The first sample of each second that is looked at."""
+        self.summaries: dict[str, Summary] = {}
+        self.seconds: list[dict[str, float]] = []
+        self.lags: list[Floats] = []
+        self.forces: list[np.ndarray] = []
+        self._sums, reach = dict[int, Floats](), 2 * round(_AVERAGED / 2000 * rate)
+        places = [np.rint(times * rate / 1000).astype(int) for times in trains]
+        self._places = [samples[(samples >= first + reach) & (samples < last - reach)] for samples in places]
+        for block, offset, montages in _filtered_blocks(recording, first, last, self._segment, notch):
+            onward = {
+                name: signals[block.start - offset : last - offset] for name, signals in montages.items()
+            }
+            self._add(self.summaries, onward, block.stop - block.start)
+            for start in _within(self.starts, block):
+                self._look_at(start, {name: x[start - block.start :] for name, x in onward.items()})
+            for unit, samples in enumerate(self._places if "SD" in montages else []):
+                for place in _within(samples, block) - offset:
+                    self._sums[unit] = self._sums.get(unit, 0) + montages["SD"][place - reach : place + reach]
+            self.forces.append(np.asarray(recording.force[block], np.float32))
+
+    def of_signals(self, summaries: dict[str, Summary]) -> dict[str, float]:
+        monopolar = summaries.get("monopolar")
+        values = channel_features("monopolar", monopolar) | channel_features("SD", summaries.get("SD"))
+        values["RMS, SD over monopolar"] = values["RMS, SD (uV)"] / values["RMS, monopolar (uV)"]
+        covariance = monopolar.covariance if monopolar else np.full((1, 1, 1, 1), np.nan)
+        return values | spatial.spatial_features(covariance, *self._recording.spacings)
+
+    def largest_averages(self) -> list[Floats]:
+        averages = [
+            _centred(total / len(self._places[unit]))
+            for unit, total in self._sums.items()
+            if np.isfinite(total).any()
+        ]
+        return sorted(averages, key=lambda muap: -np.nanmax(np.ptp(muap, axis=0)))[:_LARGEST]
+
+    def _add(self, summaries: dict[str, Summary], montages: dict[str, Floats], count: int) -> None:
+        for name, signals in montages.items():
+            summaries.setdefault(name, Summary(self._recording.rate, self._segment, signals)).add(
+                signals, count
+            )
+
+    def _look_at(self, start: int, onward: dict[str, Floats]) -> None:
+        montages, summaries = {name: x[: self._second] for name, x in onward.items()}, dict[str, Summary]()
+        self._add(summaries, montages, self._second)
+        force = np.asarray(self._recording.force[start : start + self._second])
+        self.seconds.append(self.of_signals(summaries) | {_FORCE: _variation(force)})
+        doubles = np.diff(montages.get("SD", np.empty((self._second, 0, 1))), axis=1)
+        self.lags.append(spatial.lagged_correlations(doubles, self._recording))
+
+
+def _within(samples: np.ndarray, block: slice) -> np.ndarray:
+    return samples[(samples >= block.start) & (samples < block.stop)]
+
+
+def _variation(force: np.ndarray) -> float:
+    return float(100 * force.std(dtype=float) / abs(force.mean(dtype=float)))
+
+
+def _trends(times: Floats, by_second: dict[str, Floats], montage: str) -> dict[str, Scatter]:
+    """The signs of fatigue."""
+    return {
+        "trend of RMS (%/s)": trend(times, by_second[f"RMS, {montage} (uV)"]),
+        "trend of median frequency (%/s)": trend(times, by_second[f"median frequency, {montage} (Hz)"]),
+        "trend of velocity (%/s)": trend(times, by_second[_VELOCITY]),
+    }
 
 
 def _span(recording: Signals, start: float | None, end: float | None) -> tuple[float, float]:
@@ -153,49 +199,6 @@ def _centred(wide: Floats) -> Floats:
     return wide[centre - half : centre + half]
 
 
-def potential_features(
-    muap: Floats, rate: float, along: float, across: float
-) -> tuple[float, float, float, float, float]:
-    """Of a (samples, rows, columns) SD potential, on its largest channel: the peak-to-peak value, the
-    duration in ms, the median frequency, the half-width in mm and the velocity in m/s. The spacings are in
-    cm."""
-    sizes = np.ptp(muap, axis=0)
-    row, column = np.unravel_index(np.nanargmax(sizes), sizes.shape)
-    trace = muap[:, row, column]
-    early, late = np.interp([0.05, 0.95], np.cumsum(trace**2) / (trace**2).sum(), np.arange(len(trace)))
-    power = np.abs(np.fft.rfft(trace, 8 * len(trace)))[:, None] ** 2
-    frequency = median_frequency(np.fft.rfftfreq(8 * len(trace), 1 / rate).astype(np.float64), power)[0]
-    widths = []
-    for side in (sizes[row, column:], sizes[row, column::-1]):
-        for below in np.flatnonzero(side < side[0] / 2)[:1]:
-            widths.append(below - (side[0] / 2 - side[below]) / (side[below - 1] - side[below]))
-    width = 10 * across * np.mean(widths) if widths else np.nan
-    return (
-        sizes[row, column],
-        (late - early) * 1000 / rate,
-        frequency,
-        width,
-        conduction_velocity(np.diff(muap[:, :, column], axis=1), rate, along),
-    )
-
-
-def conduction_velocity(doubles: Floats, rate: float, spacing: float) -> float:
-    """In m/s, from the four neighbouring (samples, rows) double differentials that are most alike."""
-    length = 2 * len(doubles) * _UPSAMPLING
-    spectra = np.fft.rfft(doubles, 2 * len(doubles), axis=0)
-    energies = (doubles**2).sum(axis=0)
-    products = np.fft.irfft(spectra[:, 1:] * spectra[:, :-1].conj(), length, axis=0) * _UPSAMPLING
-    likeness = products.max(axis=0) / np.sqrt(energies[1:] * energies[:-1])
-    delays = ((products.argmax(axis=0) + length // 2) % length - length // 2) / _UPSAMPLING * 1000 / rate
-    runs = [slice(row, row + 3) for row in range(len(delays) - 2)]
-    runs = [run for run in runs if likeness[run].min() >= _ALIKE and abs(np.sign(delays[run]).sum()) == 3]
-    return (
-        float(10 * spacing / abs(delays[max(runs, key=lambda run: likeness[run].min())].mean()))
-        if runs
-        else np.nan
-    )
-
-
 def _filtered_blocks(
     recording: Signals, first: int, last: int, segment: int, notch: float | None
 ) -> Iterator[tuple[slice, int, dict[str, Floats]]]:
@@ -214,8 +217,8 @@ def _filtered_blocks(
             *(np.concatenate(signal.iirnotch(line, line / _NOTCH_WIDTH, rate)) for line in lines),
         ]
     )
-    hop, margin = segment // 2, round(rate * (2 if notch else 1))
-    size = max(_BLOCK_VALUES // len(recording.channels), 4 * margin) // hop * hop
+    hop, margin = segment // 2, round(rate * (3 if notch else 2))
+    size = max(_BLOCK_VALUES // len(recording.channels), 2 * margin) // hop * hop
     blocks = [slice(start, min(start + size, last)) for start in range(first, last, size)]
     extremes = [
         pick(raw, axis=0) for block in blocks for raw in [recording.emg[block]] for pick in (np.min, np.max)
@@ -237,18 +240,3 @@ def _filtered_blocks(
                 offset,
                 {"monopolar": emg} | ({"SD": np.diff(emg, axis=1)} if emg.shape[1] > 1 else {}),
             )
-
-
-def _of_signal(name: str, summary: Summary | None) -> dict[str, float]:
-    keys = (
-        f"RMS, {name} (uV)",
-        f"median frequency, {name} (Hz)",
-        f"mean frequency, {name} (Hz)",
-        f"kurtosis, {name}",
-    )
-    if summary is None:
-        return dict.fromkeys(keys, np.nan)
-    frequencies, power = summary.frequencies, summary.power
-    mean = frequencies @ power / power.sum(axis=0)
-    by_channel = summary.rms, median_frequency(frequencies, power), mean, summary.kurtosis
-    return {key: float(np.nanmedian(values)) for key, values in zip(keys, by_channel, strict=True)}

@@ -67,9 +67,10 @@ def geometry(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figur
 
 def tissue_colours(names: list[str], kinds: list[str], with_units: Collection[str]) -> np.ndarray:
     pale = cycle(["#e0a29a", "#cf8f88", "#ebb9b2", "#c49a92", "#dbaaa9"])
+    strong = dict(zip(with_units, cycle([_COLOURS[0], "#9c3f4f", "#d4775a", "#a85a45"])))
     return np.array(
         [
-            _TISSUES.get(kind) or (_COLOURS[0] if name in with_units else next(pale))
+            _TISSUES.get(kind) or strong.get(name) or next(pale)
             for name, kind in zip(names, kinds, strict=True)
         ]
     )

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from myocouple.recording.loading import streamed
-from myocouple.recording.signals import Signals
+from myocouple.recording.signals import Fatigue, Signals
 from myocouple.recording.spectra import median_frequency, power_spectrum
 from myocouple.report import markup
 from myocouple.report.geometry import geometry
@@ -36,6 +36,8 @@ def sections(run: RunResults) -> Iterator[tuple[str, str]]:
         yield "EMG, firings and force", paragraph(note) + markup.data("recording-data", content) + viewer[0]
         note = "The spectrum is that of " + ("the whole recording." if whole else "the shaded part.")
         yield "Spectrum and RMS map", paragraph(note) + drawing(_spectrum_and_map(recording, excerpt, rms))
+        if recording.fatigue:
+            yield "Fatigue", _fatigue(recording.fatigue, recording.muscles)
         yield "Unit potentials", viewer[1]
         note = paragraph("At rest. A circle has the root-mean-square radius of a unit's territory.")
         details = markup.folded(
@@ -134,6 +136,26 @@ def _spectrum_and_map(recording: Signals, excerpt: np.ndarray, rms: np.ndarray) 
     right.locator_params(integer=True, min_n_ticks=1)
     figure.colorbar(shown, ax=right, label="RMS (uV)")
     return figure
+
+
+def _fatigue(fatigue: Fatigue, muscles: list[str]) -> str:
+    """Some units of the active muscle, from the first to the last."""
+    figure, shown = (
+        Figure(figsize=(9, 3.4), layout="constrained"),
+        slice(None, None, len(fatigue.times) // _BINS + 1),
+    )
+    units = np.unique(np.linspace(0, muscles.count(muscles[0]) - 1, 6).astype(int))
+    courses = {"capacity": fatigue.capacity, "velocity (m/s)": fatigue.velocity}
+    for axes, (label, values) in zip(figure.subplots(1, 2), courses.items(), strict=True):
+        axes.plot(fatigue.times[shown] / 1000, values[shown, units], label=[f"unit {unit}" for unit in units])
+        axes.set(xlabel="time (s)", ylabel=label, xmargin=0)
+        if fatigue.failure is not None:
+            axes.axvline(fatigue.failure / 1000, color="0.5", linestyle=":")
+    figure.axes[0].legend(frameon=False)
+    failed = [f"{name} at {time / 1000:g} s" for name, time in fatigue.failures.items() if time is not None]
+    return paragraph(f"The task failed: {', '.join(failed)}." if failed else "No task failed.") + drawing(
+        figure
+    )
 
 
 def _bytes(values: np.ndarray, limits: np.ndarray) -> str:

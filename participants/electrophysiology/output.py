@@ -90,7 +90,7 @@ class OutputWriter:
             if summary[EPHAPTIC] is not None:
                 log.warning(
                     "Unit %d was excited ephaptically at %.1f ms, by the field of other units. "
-                    "Smaller relative factors (units.largest_sum) weaken that field.",
+                    "A larger units.overlap or a smaller units.largest_sum weakens that field.",
                     *(unit, summary[EPHAPTIC]),
                 )
             if summary["lost"]:

@@ -62,6 +62,8 @@ def check_anatomy(settings: Settings) -> None:
             raise SettingError(
                 "fat.region", "has no effect unless muscle.geometry is a mesh file.\nRemove it."
             )
+        if settings.units.spread_along is not None:
+            raise SettingError("units.spread_along", "has no effect without a [limb].\nRemove it.")
         given = settings.mechanics.model_fields_set
         for key in sorted(given & {"soft_modulus", "moved_bones"}):
             raise SettingError(f"mechanics.{key}", "has no effect without a [limb].\nRemove it.")

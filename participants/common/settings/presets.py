@@ -1,6 +1,6 @@
 """The defaults of each `preset`. docs/human.md gives their sources. A released value never changes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from participants.common.settings.sections.base import Section
@@ -11,6 +11,15 @@ type Values = Mapping[str, Mapping[str, Any]]
 
 def merged(values: Values, changes: Values) -> Values:
     return {name: {**values.get(name, {}), **changes.get(name, {})} for name in {**values, **changes}}
+
+
+def without(values: Values, names: Collection[str]) -> Values:
+    """These are of tables, or dotted ones of keys."""
+    return {
+        name: {key: value for key, value in table.items() if f"{name}.{key}" not in names}
+        for name, table in values.items()
+        if name not in names
+    }
 
 
 HUMAN: Values = {
@@ -62,7 +71,7 @@ HUMAN_2 = merged(
             "junction_shift": 0.1,
             "twitch_time": [120.0, 65.0],
         },
-        "fibres": {"count": 200_000, "diameter_scatter": 0.04, "junction_spread": 0.2, "end_spread": 0.5},
+        "fibres": {"count": 200_000, "diameter_scatter": 0.04, "junction_spread": 0.24, "end_spread": 0.5},
         "firing": {"gain": 0.25, "jitter": 0.07, "common_drive": 0.0, "shared_input": 0.38},
         "fatigue": {"exhaustion_time": [2_000_000.0, 50_000.0]},
         "mechanics": {"max_stress": 40.0},
@@ -99,7 +108,9 @@ def with_defaults[T: Section](defaults: Values, name: str, table: T) -> T:
         values.pop("skin_thickness", None)
     if name == "limb" and "usual_sigma" in given:
         values["usual_sigma"] = defaults.get(name, {}).get("usual_sigma", {}) | vars(table)["usual_sigma"]
-    if name == "firing" and "min_rate" in given and "peak_rate" in values:
-        values["peak_rate"] = [max(rate, vars(table)["min_rate"]) for rate in values["peak_rate"]]
-    vars(changed).update(values)
+    (keys := vars(changed)).update(values)
+    if name == "firing" and "peak_rate" in given:
+        keys["min_rate"] = min(keys["min_rate"], *keys["peak_rate"])
+    elif name == "firing":
+        keys["peak_rate"] = [max(rate, keys["min_rate"]) for rate in keys["peak_rate"]]
     return changed

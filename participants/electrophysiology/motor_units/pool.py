@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 _DEFAULT_LARGEST_SUM = 0.3
 """Where the factors sum to much more, an action potential excites silent units at the fibres' ends."""
 _SCALINGS = 3
+"""More would bring the sizes closer to the nominal ones, and distort the territories."""
 _PLASTIC = 1.324717957244746
 """Steps of its inverse powers fill the unit square evenly, for any number of points."""
 
@@ -110,17 +111,15 @@ def _factors(muscle: LineMesh, section: MidSection, settings: UnitSettings) -> s
             key = "units.spread" if settings.spread_cm is None else "units.spread_cm"
             peaks = settings.size_range ** np.linspace(-0.5, 0, settings.count)
             by_line = _gaussians(section, settings, peaks / peaks.sum())
-            if settings.filling is not None:
-                by_line, peaks = (
-                    _shared_out(by_line, _line_areas(muscle), peaks**2, settings.cutoff),
-                    1 + 0 * peaks,
-                )
         if settings.peak is None:
             largest_sum = largest_sum or _DEFAULT_LARGEST_SUM
         else:
             peaks = _each(settings.peak, settings.count)
             key = key if peaks.all() else "units.peak"
-        by_line = _trim(by_line * peaks[:, None], settings.cutoff if settings.filling is None else 0)
+        if settings.filling is None or settings.fibre_distribution is not None:
+            by_line = _trim(by_line * peaks[:, None], settings.cutoff)
+        else:
+            by_line = _shared_out(by_line, _line_areas(muscle), peaks**2, settings.cutoff)
         membranes = by_line.nnz * muscle.layers
         require_memory(
             60 * membranes,
@@ -154,7 +153,7 @@ def _line_areas(muscle: LineMesh) -> Floats:
     return volumes.sum(axis=1) / muscle.arc_lengths[:, -1]
 
 
-def _shared_out(territories: Floats, areas: Floats, sizes: Floats, cutoff: float) -> Floats:
+def _shared_out(territories: Floats, areas: Floats, sizes: Floats, cutoff: float) -> sparse.csr_array:
     """(units, lines) each unit's share of each line, by scaling lines and units in turn towards their sizes.
 
     A line beyond all territories goes to the nearest one.
@@ -165,7 +164,7 @@ def _shared_out(territories: Floats, areas: Floats, sizes: Floats, cutoff: float
     for _ in range(_SCALINGS):
         shares *= (sizes / (shares @ areas))[:, None]
         shares /= shares.sum(axis=0)
-    return shares
+    return sparse.csr_array(shares)
 
 
 def _trim(factors: Floats, cutoff: float) -> sparse.csr_array:

@@ -160,8 +160,8 @@ class Skin:
         # A few long fibres must not draw the grid away from the middle of the others.
         skew = quantile(heights, 0.5, self.target.weights) - halfway
         middle = halfway + skew - np.clip(skew, -_SKEW, _SKEW) * (not self.target.is_one_sided)
-        middle = middle if self.target.middle is None else self.target.middle
-        level = np.interp(settings.centre[0], [0, 0.5, 1], [heights.min(), middle, heights.max()])
+        marks = [heights.min(), middle if self.target.middle is None else self.target.middle, heights.max()]
+        level = np.interp(settings.centre[0], [0, 0.5, 1], marks)
         near = np.abs(heights - level) <= np.quantile(np.abs(heights - level), 0.04) + TIE
         centre = np.average(self.target.points[near], axis=0, weights=self.target.weights[near])
         centre += (level - centre @ self.target.axis) * self.target.axis

@@ -11,8 +11,8 @@ Duration = Annotated[float, Field(ge=1000)]
 
 
 class FatigueSettings(Section):
-    """[Fatigue](fatigue.md) in `record`, of all muscles. A unit's *capacity* is its tetanic force over that at
-    rest, and an *exhausted* one has none left."""
+    """[Fatigue](fatigue.md) in `record`, of all muscles. A unit's *capacity* is its tetanic force over that
+    at rest, and an *exhausted* one has none left."""
 
     enabled: bool = False
     """Whether the units tire."""

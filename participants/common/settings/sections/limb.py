@@ -147,8 +147,8 @@ class LimbMuscle(Section):
     stretch: Stretch | None = None
     """Its length over time in `record`, as `mechanics.stretch` gives that of the active muscle."""
     synergist: bool = False
-    """Whether it works with the active muscle in `record`: it has a pool, which shares that one's input, and
-    its drive too unless it has one of its own."""
+    """Whether it works with the active muscle in `record`: it has a pool, which shares that one's input. It
+    takes the drive and the other keys of [firing] too, where its own `firing` does not set them."""
 
     @property
     def has_pool(self) -> bool:
@@ -297,6 +297,8 @@ class LimbSettings(Section):
             self.refuse(["tissues"], "unless the geometry is a mesh or an image")
         if sum(bool(set(as_list(tags)) & set(REST)) for tags in self.tissues.values()) > 1:
             raise ValueError('several tissues are "rest".\nGive that to one of limb.tissues.')
+        if any(isinstance(sigma, list) for kind, sigma in self.usual_sigma.items() if kind != "muscle"):
+            raise ValueError("only a muscle has two conductivities.\nGive each other of usual_sigma one.")
         if self.source != "mesh":
             self.refuse(["tag_array"], "unless the geometry is a mesh")
         return self

@@ -1,7 +1,7 @@
 """The motor units: their territories, when they fire, and how a firing excites them."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -62,8 +62,8 @@ class UnitSettings(Section):
     largest_sum: Annotated[float, Field(gt=0, le=1)] | None = None
     """Scale all relative factors by one number, so that their largest sum is this."""
     filling: Annotated[float, Field(gt=0, le=1)] | None = None
-    """In place of `peak` and `largest_sum`: the factors sum to this everywhere. With 1 the units fill the muscle,
-    and give the force of its whole cross-section."""
+    """In place of `peak` and `largest_sum`: the factors sum to this everywhere. With 1 the units fill the
+    muscle, and give the force of its whole cross-section."""
     cutoff: Annotated[float, Field(ge=0, lt=1)] = 0.002
     """A territory ends where its factor falls to this fraction of its peak. With 0, every unit has unknowns
     wherever its factor is positive."""
@@ -104,7 +104,7 @@ class UnitSettings(Section):
                     "Give one value for each unit, or change units.count.",
                     {"key": key, "given": len(values), "count": self.count},
                 )
-        gaussian = ["centres", "spread", "spread_cm", "size_range", "overlap"]
+        gaussian = ["centres", "spread", "spread_cm", "spread_along", "size_range", "overlap"]
         if self.factors is not None:
             self.refuse([*gaussian, "peak", "fibre_distribution"], "when the factors come from a file")
         if self.fibre_distribution is not None:
@@ -182,6 +182,12 @@ class FiringSettings(Section):
     def is_driven(self) -> bool:
         """Whether the firings come from the drive."""
         return self.times is None and self.file is None and self.table is None
+
+    @property
+    def for_synergists(self) -> dict[str, Any]:
+        """The drive, and the keys that the case sets for it. Given firings leave a synergist silent."""
+        keys = {"drive", "drive_is", *self.model_fields_set.intersection(_FUGLEVAND)}
+        return {key: getattr(self, key) for key in keys} if self.is_driven else {"drive": 0.0}
 
     def seed_for(self, units: UnitSettings) -> int:
         return units.seed if self.seed is None else self.seed

@@ -12,7 +12,7 @@ from pydantic_core import PydanticCustomError
 from adapter.arrays import Floats
 from participants.common.errors import SettingError
 from participants.common.settings.built_in_limbs import LIMBS
-from participants.common.settings.presets import PRESETS, Values, merged, with_defaults
+from participants.common.settings.presets import PRESETS, Values, merged, with_defaults, without
 from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.fatigue import FatigueSettings
 from participants.common.settings.sections.limb import LimbMuscle, LimbSettings, LimbShape
@@ -88,9 +88,9 @@ class Settings(RunSettings):
         if self.limb and isinstance(self.limb.geometry, LimbShape):
             vars(self)["limb"] = _with_built_in_muscles(self.limb, self.limb.geometry, PRESETS[self.preset])
         defaults = self._defaults(self.limb.active_among(self.limb.named_tissues) if self.limb else None)
-        for name in defaults.keys() & vars(self).keys() - {"fat" if self.limb else "electrodes"}:
-            if table := getattr(self, name):
-                vars(self)[name] = with_defaults(defaults, name, table)
+        defaults = without(defaults, ["muscle.sigma_e", "fat"] if self.limb else ["limb", "electrodes"])
+        for name in defaults.keys() & vars(self).keys():
+            vars(self)[name] = with_defaults(defaults, name, getattr(self, name))
         return self
 
     def _defaults(self, muscle: str | None) -> Values:
@@ -143,8 +143,7 @@ class Settings(RunSettings):
             firing = _seeded(muscle.firing or FiringSettings(), self.firing.seed, number)
             defaults, input_seed = self._defaults(name), firing.seed_for(units)
             if muscle.synergist:
-                drive = self.firing.drive if self.firing.is_driven else 0.0
-                defaults = merged(defaults, {"firing": {"drive": drive, "drive_is": self.firing.drive_is}})
+                defaults = merged(defaults, {"firing": self.firing.for_synergists})
                 input_seed = pools[0].input_seed
             units, firing = with_defaults(defaults, "units", units), with_defaults(defaults, "firing", firing)
             times, stretches = np.transpose(muscle.stretch or _AT_REST)
@@ -156,8 +155,12 @@ def _with_built_in_muscles(limb: LimbSettings, shape: LimbShape, preset: Values)
     """A tapered limb's muscles get their architecture, and those that act as the active one does join it."""
     if shape.radii or not (shape := with_defaults(preset, "limb.geometry", shape)).tapered:
         return limb
-    known, active, muscles = LIMBS[shape.shape].muscles, limb.active_among(limb.named_tissues), dict(limb.muscles)
-    action = known[active].action if active in known else None
+    known, active, muscles = (
+        LIMBS[shape.shape].muscles,
+        limb.active_among(limb.named_tissues),
+        dict(limb.muscles),
+    )
+    action = known[active].action if active and active in known else None
     for name, muscle in known.items():
         values = {**muscle.architecture, "synergist": name != active and muscle.action == action}
         if "fibre_length" in values:

@@ -1,7 +1,7 @@
 """A built-in unipennate muscle under the fascia, whose shape and fibres are both known in closed form.
 
-Its fibres begin on a superficial aponeurosis and sink to a deep one. Where the first ends, the second rises to
-meet the tendon, and the last fibres run along the surface, as at the knee's end of a vastus lateralis.
+Its fibres begin on a superficial aponeurosis and sink to a deep one. Where the first ends, the second rises
+to meet the tendon, and the last fibres run along the surface, as at the knee's end of a vastus lateralis.
 """
 
 from dataclasses import dataclass
@@ -73,7 +73,7 @@ class PennateBelly:
 
     def _sinking(self, z: Floats) -> Floats:
         """How deep the first fibre would lie if it went on, as a share of the thickness."""
-        way, last = ((x - self.belly[0]) / self.fibre_length for x in (z, self.belly[1] - self.fibre_length))
+        way, last = (z - self.belly[0]) / self.fibre_length, np.ptp(self.belly) / self.fibre_length - 1
         bent = (way - last + _BEND).clip(0, _BEND)
         return np.minimum(way, last) - bent**2 / (2 * _BEND)
 

@@ -10,5 +10,5 @@ times, forces, lengths = np.loadtxt(results / "force.csv", delimiter=",", skipro
 peak = np.abs(np.loadtxt(results / "emg.csv", delimiter=",", skiprows=1)[:, 1:]).max()
 shortening = lengths[0] - lengths[-1]
 print(f"it shortens by {shortening:.2f} cm in {times[-1]:g} ms under {forces[-1]:.2f} N; up to {peak:.1f} mV")
-is_lifted = shortening > 2e-4 * times[-1] ** 2 and np.allclose(forces, 2, rtol=0.01)
+is_lifted = shortening > 2e-4 * times[-1] ** 2 and np.allclose(forces, 20, rtol=0.01)
 sys.exit(0 if is_lifted and 0.1 < peak < 10 else 1)

@@ -28,6 +28,8 @@ class BuiltInLimb:
     """The defaults of [limb] in which it differs from a thigh."""
 
 
+STRAP = {"reference": "end"}
+"""Of [electrodes]. A lone muscle's end would be a poor place for it, so this is no default of the preset."""
 _ARM_UNITS = {"count": 400, "twitch_time": [100.0, 50.0]}
 _ARM_RATES = {"min_rate": 9.0, "peak_rate": [36.0, 30.0], "gain": 0.35}
 LIMBS = {

@@ -62,7 +62,6 @@ HUMAN_2 = merged(
             "usual_sigma": {"muscle": [7.0, 0.9], "skin": 10.0},
         },
         "limb.geometry": {"tapered": True},
-        "electrodes": {"reference": "end"},
         "units": {
             "largest_sum": None,
             "filling": 1.0,

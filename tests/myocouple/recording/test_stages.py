@@ -11,6 +11,7 @@ from participants.common import stages as cache
 from participants.common.settings.loading import known_keys, section_of
 from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.muscle_case import Settings
+from participants.electrophysiology.motor_units.firing import pool_activity
 from participants.electrophysiology.stepper import Stepper
 from tests.myocouple.test_subject import BOX
 
@@ -25,6 +26,7 @@ OF_A_TRIAL = (
         "coupling",
         "restart.",
         "firing.",
+        "fatigue.",
         "mechanics.",
         "tendons",
         "probes",
@@ -34,6 +36,7 @@ OF_A_TRIAL = (
         "time.end",
     ),
     *("units.twitch_time", "limb.muscles.other.firing.", "limb.muscles.other.stretch"),
+    "limb.muscles.other.synergist",
 )
 
 
@@ -122,13 +125,15 @@ def test_a_key_follows_the_libraries_and_the_files_that_a_mesh_includes(tmp_path
     assert cache._code_key.__wrapped__() != cache._code_key()
 
 
-def test_the_stepper_gives_the_same_in_steps_of_any_length():
-    subject = Subject(settings=BOX | {"mechanics.stretch": [[0, 1], [300, 0.97]]})
+@pytest.mark.parametrize("fatigue", [{}, {"enabled": True, "exhaustion_time": [1000, 1000]}])
+def test_the_stepper_gives_the_same_in_steps_of_any_length(fatigue):
+    subject = Subject(settings=BOX | {"mechanics.stretch": [[0, 1], [300, 0.97]], "fatigue": fatigue})
     made, settings = subject.record(), subject._case.settings
     stepper, known, blocks = Stepper(subject._held["potentials"], settings.pools(), settings.mechanics), 0, []
+    activity = pool_activity(settings.pools()[0], 300)
     for count in np.random.default_rng(0).integers(1, 30, 30):
         horizon = stepper.horizon(count)
-        stepper.fire([times[(times >= known) & (times < horizon)] for times in made.firings])
+        stepper.fire(0, *activity.between(known, horizon))
         blocks.append(stepper.step(count))
         known = horizon
     emg, forces = map(np.concatenate, zip(*blocks, strict=True))

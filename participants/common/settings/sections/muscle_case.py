@@ -11,7 +11,7 @@ from pydantic_core import PydanticCustomError
 
 from adapter.arrays import Floats
 from participants.common.errors import SettingError
-from participants.common.settings.built_in_limbs import LIMBS
+from participants.common.settings.built_in_limbs import LIMBS, STRAP
 from participants.common.settings.presets import PRESETS, Values, merged, with_defaults, without
 from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.fatigue import FatigueSettings
@@ -88,7 +88,7 @@ class Settings(RunSettings):
         if self.limb and isinstance(self.limb.geometry, LimbShape):
             vars(self)["limb"] = _with_built_in_muscles(self.limb, self.limb.geometry, PRESETS[self.preset])
         defaults = self._defaults(self.limb.active_among(self.limb.named_tissues) if self.limb else None)
-        defaults = without(defaults, ["muscle.sigma_e", "fat"] if self.limb else ["limb", "electrodes"])
+        defaults = without(defaults, ["muscle.sigma_e", "fat"] if self.limb else ["limb"])
         for name in defaults.keys() & vars(self).keys():
             vars(self)[name] = with_defaults(defaults, name, getattr(self, name))
         return self
@@ -100,7 +100,7 @@ class Settings(RunSettings):
             return PRESETS[self.preset]
         known = LIMBS[shape.shape].muscles.get(muscle or "")
         pool = {"units": known.units, "firing": known.firing} if known else {}
-        return merged(PRESETS[self.preset], {"limb": LIMBS[shape.shape].cover, **pool})
+        return merged(PRESETS[self.preset], {"limb": LIMBS[shape.shape].cover, "electrodes": STRAP, **pool})
 
     def _take_active_tables(self, limb: LimbSettings) -> None:
         """The active muscle's own tables and those at the top say the same, so they are kept at the top."""

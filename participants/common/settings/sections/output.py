@@ -47,7 +47,7 @@ class ElectrodeSettings(Section):
     reference: str | Point = "skin"
     """What monopolar channels are measured against: the mean over all `"skin"`; the limb's
     `"start"` or `"end"`, as by a strap beyond it; the electrodes' `"average"`; an electrode's name; or a
-    point of the skin. Without a [limb], the default is `numerics.gauge`."""
+    point of the skin. The default is `"end"` on a tapered limb, and `numerics.gauge` without a [limb]."""
     positions: ExistingFile | None = None
     """A CSV file with the columns x, y, z and optionally `name`, in place of the grid. Each electrode
     goes to the nearest point of the skin, and together they form one column in the file's order."""

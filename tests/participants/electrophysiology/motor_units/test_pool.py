@@ -199,3 +199,29 @@ def test_a_contraction_under_way_starts_without_a_volley():
     ramp = {"drive": [[0, 0], [50, 1]]}
     for with_it, without in zip(trains(100, under_way=True, **ramp), trains(100, **ramp), strict=True):
         np.testing.assert_array_equal(with_it, without)
+
+
+@pytest.mark.parametrize("keys", [{"overlap": 15.0}, {"spread_cm": 0.01}])
+def test_units_fill_every_part_of_the_muscle(keys):
+    filled = pool(count=30, filling=0.8, cutoff=0.05, **keys)
+    np.testing.assert_allclose(filled.filling, 0.8)
+    assert filled.sizes(BOX.muscle).sum() == pytest.approx(0.8 * 2 * 1)
+    if "overlap" in keys:
+        nominal = np.geomspace(1, 10, 30)
+        assert filled.sizes(BOX.muscle) == pytest.approx(1.6 * nominal / nominal.sum(), rel=0.05)
+
+
+def test_shared_input_modulates_all_rates_alike_by_its_coefficient_of_variation():
+    """The counts of two large groups in bins of 2 ms covary by just that."""
+    keys = {"peak_rate": [30.0, 30.0], "jitter": 0.25, "under_way": True}
+    for variation in (0.0, 0.3):
+        firings = trains(20_000, 400, shared_input=variation, **keys)
+        counts = [np.bincount((np.concatenate(firings[k::2]) // 2).astype(int)) for k in (0, 1)]
+        assert np.mean(counts) == pytest.approx(200 * 30 * 0.002, rel=0.01)
+        assert np.cov(counts)[0, 1] / np.mean(counts) ** 2 == pytest.approx(variation**2, abs=0.006)
+
+
+def test_the_firings_of_a_seed_stay_the_same():
+    keys = {"drive": [[0, 0], [400, 0.6], [900, 0.2]], "drive_is": "force", "common_drive": 0.015}
+    firings = trains(1000, 20, seed=3, **keys)
+    assert (sum(map(len, firings)), np.concatenate(firings).sum()) == pytest.approx((270, 131741.89315212035), rel=1e-12)

@@ -81,8 +81,9 @@ class Benchmark:
         self.record("60 s of the thigh, from an empty cache", {})
         self.record("with another drive, on one rank", {"firing.drive": [[0, 0], [2000, 0.25]]}, 1)
         self.record("ten times as long, on one rank", {"time.end": 600_000}, 1)
-        _, facts = self.record("with another pool", {"units.seed": 1})
-        self.record("with ten times the fibres", {"fibres.count": 10 * facts["fibres"]})
+        self.record("the same with fatigue", {"time.end": 600_000, "fatigue.enabled": True}, 1)
+        self.record("with another pool", {"units.seed": 1})
+        self.record("with ten times the fibres", {"fibres.count": 2_000_000})
 
     def against(self) -> None:
         """The thigh in two checkouts, in turns. Each starts without results in the cache, and with its
@@ -143,7 +144,8 @@ class Benchmark:
         radii = "{ bone = 1, muscle = 4, fat = 4.4, skin = 4.5 }"
         limb = f'{{ geometry = {{ shape = "cylinder", length = 20, radii = {radii} }} }}'
         seconds, facts = self.record(
-            "60 s of a cylinder, with nothing of it in the cache", {"limb": limb, "fibres.count": 100_000}
+            "60 s of a cylinder, with nothing of it in the cache",
+            {"limb": limb, "fibres.count": 100_000, "units.count": 200},
         )
         each = float(
             re.findall(

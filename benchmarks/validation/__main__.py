@@ -20,6 +20,7 @@ STUDIES = (
     "record_against_run",
     "human",
     "common_mode",
+    "fatigue",
     "contraction",
 )
 

@@ -1,4 +1,4 @@
-"""The human preset: the ranges that it was calibrated to, and effects that it was not."""
+"""The preset human-2: the ranges that it was calibrated to, and effects that it was not."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +11,7 @@ import myocouple
 from adapter.arrays import Floats
 from benchmarks.validation.report import Report
 from benchmarks.validation.runs import ROOT
-from myocouple.comparison.features import features
+from myocouple.comparison.features import features, with_joint_firing
 from myocouple.recording.result import Recording
 
 THIGH = ROOT / "tutorials" / "thigh-recording"
@@ -30,21 +30,47 @@ RANGES = {
     "firing rate (Hz)": (6, 20),
     "interval CoV": (0.05, 0.25),
 }
+GRID_RANGES = {
+    "RMS, SD at 8 mm over monopolar": (0.12, 0.35),
+    "correlation along, 32 mm": (0.6, 1),
+    "correlation along, 64 mm": (0.4, 1),
+    "correlation across, 32 mm": (0.45, 0.92),
+    "first component of 32 mm": (0.85, 1),
+    "spectral slope, monopolar": (-5.2, -1.8),
+    "skewness, monopolar": (-0.2, 0.8),
+    "velocity (m/s)": (3.3, 5.2),
+    "coherence, 1 to 4 Hz": (0.5, 0.9),
+    "excess of firings within 5 ms (%)": (5, 40),
+    "force CoV (%)": (0, 2.5),
+}
+STRENGTH = ("maximal force (N)", "SD RMS at half of it (%)", "all potentials summed (mV)")
+ARM = {"limb.geometry": "upper-arm"}
 type Keys = Mapping[str, Any]
 
 
 def measured(case: Path, keys: Keys) -> dict[str, float]:
-    return features(myocouple.record(case, {"time.end": 25_000, **keys})).values
+    made = myocouple.record(case, {"time.end": 25_000, "recording.noise": 0.0035, **keys})
+    return with_joint_firing({"": features(made)})[""].values
+
+
+def strength(case: Path, keys: Keys) -> dict[str, float]:
+    """The active muscle's M-wave is that of the channel where it is largest."""
+    subject = myocouple.Subject(case, keys)
+    half, full = (subject.record(end=5000, drive=drive) for drive in (0.5, 1))
+    weak, strong = (features(made).values["RMS, SD (uV)"] for made in (half, full))
+    wave = full.muaps[: full.muscles.count(full.muscles[0])].sum(axis=0)
+    found = full.force[full.times > 1000].mean(), 100 * weak / strong, np.ptp(wave, axis=0).max()
+    return dict(zip(STRENGTH, map(float, found), strict=True))
 
 
 def sd_profile(case: Path, keys: Keys) -> tuple[Floats, Floats, float]:
-    """Along the middle column: the SD channels' z and RMS, and the z of the junctions."""
+    """Along the middle column: the SD channels' z and RMS, and the z of the largest units' junctions."""
     made = myocouple.record(case, {"time.end": 10_000, **keys, "electrodes.montage": "single-differential"})
     column = slice(made.grid[1] // 2, None, made.grid[1])
     return (
         made.positions[column, 2],
         1000 * made.emg[:, column].std(axis=0),
-        made.units["junction"][:, 2].mean(),
+        np.average(made.units["junction"][:, 2], weights=np.ptp(made.muaps, axis=1).max(axis=1) ** 4),
     )
 
 
@@ -72,20 +98,22 @@ def cancellation(case: Path, keys: Keys, drive: float) -> float:
 
 def force_at(case: Path, keys: Keys, rate: float) -> float:
     """Of the tetanic force, when all units fire at one rate."""
-    count = len(myocouple.record(case, {**keys, "time.end": 1}).firings)
+    count = myocouple.Subject(case, keys).settings["units"]["count"]
     made = myocouple.record(
         case, {**keys, "time.end": 3000, "firing": {"times": [np.arange(0, 3000, 1000 / rate)] * count}}
     )
-    return made.force[made.times > 1000].mean() / made.units["tetanic_force"].sum()
+    return made.force[made.times > 1000].mean() / made.units["tetanic_force"][:count].sum()
 
 
 def main(report: Report) -> None:
-    seeds = [measured(THIGH, {"units.seed": seed}) for seed in range(3)]
-    report.table("feature", "range", "seed 0", "seed 1", "seed 2")
-    for name, (low, high) in RANGES.items():
-        report.row(name, f"{low} to {high}", *(f"{own[name]:.3g}" for own in seeds))
+    subjects = [[{**limb, "units.seed": seed} for seed in range(3)] for limb in ({}, ARM)]
+    limbs = [[measured(THIGH, keys) | strength(THIGH, keys) for keys in seeds] for seeds in subjects]
+    report.table("feature", "range", "the thigh", "the arm")
+    for name in [*RANGES, *GRID_RANGES, *STRENGTH]:
+        spans = [(RANGES | GRID_RANGES).get(name), *([x[name] for x in seeds] for seeds in limbs)]
+        report.row(name, *(f"{min(span):.3g} to {max(span):.3g}" if span else "" for span in spans))
     fats, factors, drives, rates = (
-        (0.3, 0.7, 1.2),
+        (0.5, 0.9, 1.3),
         (0.7, 0.85, 1.0),
         (0.02, 0.1, 0.25, 0.5, 1),
         (2, 5, 10, 15, 20, 25, 30, 40, 60),

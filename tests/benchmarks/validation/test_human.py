@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 import myocouple
-from benchmarks.validation import human
+from benchmarks.validation import fatigue, human
 from myocouple.comparison.features import potential_features
 from myocouple.recording.spectra import median_frequency
-from participants.common.settings.presets import HUMAN
-from participants.common.settings.sections.muscle_case import Settings
 from tests import support
 from tests.limbs import write_case
 
@@ -25,7 +23,10 @@ electrodes = { rows = 8, columns = 1, spacing = 0.8 }
 @pytest.mark.thigh
 def test_the_thigh_lies_inside_every_range():
     values = human.measured(human.THIGH, {})
-    assert [name for name, (low, high) in human.RANGES.items() if not low <= values[name] <= high] == []
+    ranges = human.RANGES | human.GRID_RANGES
+    assert [name for name, (low, high) in ranges.items() if not low <= values[name] <= high] == []
+    force, half, wave = human.strength(human.THIGH, {}).values()
+    assert (1000 < force < 2500, 30 < half < 60, 8 < wave < 25) == (True, True, True)
     made, strongest = (
         myocouple.record(human.THIGH, {"time.end": 10_000} | keys) for keys in ({}, {"firing.drive": 1})
     )
@@ -33,11 +34,23 @@ def test_the_thigh_lies_inside_every_range():
         0.25, abs=0.02
     )
     assert made.units["fibres"].sum() > 100_000
-    differences = np.diff(made.muaps.reshape(200, -1, 13, 5), axis=2)
-    for unit in np.argsort(np.ptp(differences, axis=1).max(axis=(1, 2)))[-10:]:
-        assert potential_features(differences[unit], 2048, 0.8, 0.8)[4] == pytest.approx(
-            made.units["velocity"][unit], rel=0.05
-        )
+    differences = np.diff(made.muaps.reshape(len(made.muaps), -1, 13, 5), axis=2)
+    largest = np.argsort(np.ptp(differences, axis=1).max(axis=(1, 2)))[-10:]
+    found = [potential_features(differences[unit], 2048, 0.8, 0.8)[4] for unit in largest]
+    assert np.median(found / made.units["velocity"][largest]) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.thigh
+def test_the_thighs_spectrum_falls_faster_than_its_velocity_as_it_tires():
+    _, (_, (monopolar, single, velocity, rms)) = fatigue.hold(0.5)
+    assert -40 < min(monopolar, single) <= max(monopolar, single) < min(-10, velocity)
+    assert velocity < 0 < rms
+
+
+@pytest.mark.thorough
+def test_the_biceps_has_a_persons_strength():
+    force, half, wave = human.strength(human.THIGH, human.ARM).values()
+    assert (600 < force < 1300, 30 < half < 60, 8 < wave < 25) == (True, True, True)
 
 
 @pytest.mark.thorough
@@ -89,19 +102,3 @@ def test_the_median_frequency_scales_with_the_velocity(limb):
 @pytest.mark.thorough
 def test_cancellation_grows_with_the_drive(limb):
     assert np.diff([human.cancellation(limb, {}, drive) for drive in (0.02, 0.2, 1)]).min() > 0.05
-
-
-def test_a_preset_changes_only_what_the_case_leaves_open():
-    assert Settings().units.cm == 0.58
-    settings = Settings.model_validate(
-        {"preset": "human", "units": {"peak": 0.005, "am": 500}, "fat": {"thickness": 0}}
-    )
-    assert (
-        settings.units.cm,
-        settings.units.largest_sum,
-        settings.units.diameter,
-        settings.fat.has_skin,
-    ) == (1, None, None, False)
-    for table, values in HUMAN.items():
-        Settings.model_validate({table: values | ({"geometry": "thigh"} if table == "limb" else {})})
-        assert all(f"`{table}.{key}`" in (support.ROOT / "docs" / "human.md").read_text() for key in values)

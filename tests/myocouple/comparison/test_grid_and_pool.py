@@ -19,9 +19,14 @@ RATE, SECONDS = 1024, 10
 
 def on_grid(emg, firings=(), spacing=0.8):
     rows, columns = np.indices(emg.shape[1:]).reshape(2, -1)
-    positions, settings = spacing * np.column_stack([columns, 0 * rows, rows]), {"electrodes": {"columns": emg.shape[2]}}
+    positions, settings = (
+        spacing * np.column_stack([columns, 0 * rows, rows]),
+        {"electrodes": {"columns": emg.shape[2]}},
+    )
     names, force = [f"c{n}" for n in range(len(rows))], np.ones(len(emg))
-    return Signals(emg.reshape(len(emg), -1), RATE, names, list(firings), force, None, positions, settings=settings)
+    return Signals(
+        emg.reshape(len(emg), -1), RATE, names, list(firings), force, None, positions, settings=settings
+    )
 
 
 def with_common_part(share, seed=0):
@@ -80,7 +85,10 @@ def test_shared_firings_give_their_coherence_and_their_excess(shared):
 
 def test_both_sides_get_groups_of_the_same_size():
     sides = {count: features(on_grid(slowing(0), pool(0.1, count)), 0, SECONDS) for count in (5, 24)}
-    assert [x.values["units in a group of the coherence"] for x in with_joint_firing(sides).values()] == [2, 2]
+    assert [x.values["units in a group of the coherence"] for x in with_joint_firing(sides).values()] == [
+        2,
+        2,
+    ]
 
 
 def test_it_says_which_features_tell_two_recordings_apart(tmp_path, capsys):

@@ -36,7 +36,9 @@ def test_a_slowed_unit_plays_its_potential_more_slowly():
 
 def test_its_tail_is_an_exponential_of_that_time_constant():
     (plain, *_), (wide, lost, _) = (last_firing(velocity_loss=0, widening=x) for x in (0, 6))
-    before, after = (np.fft.rfft(made.emg[14_000:24_000, 1].astype(float))[[20, 50, 100]] for made in (plain, wide))
+    before, after = (
+        np.fft.rfft(made.emg[14_000:24_000, 1].astype(float))[[20, 50, 100]] for made in (plain, wide)
+    )
     expected = 1 / (1 + 2j * np.pi * np.array([20, 50, 100]) * 6e-3 * lost)
     assert after / before == pytest.approx(expected, rel=0.04)
 
@@ -49,7 +51,11 @@ def test_its_twitch_is_weaker_and_longer():
 
 
 def test_a_force_is_held_until_the_task_fails_and_the_file_keeps_it(tmp_path):
-    keys = {"units.count": 40, "time.end": 12_000, "firing": {"drive": 0.5, "drive_is": "force", "jitter": 0.05}}
+    keys = {
+        "units.count": 40,
+        "time.end": 12_000,
+        "firing": {"drive": 0.5, "drive_is": "force", "jitter": 0.05},
+    }
     keys["fatigue"] = {"enabled": True, "exhaustion_time": [20_000, 10_000]}
     subject = Subject(settings=BOX).replace(keys)
     made, loaded = subject.record(), subject.record(out=tmp_path)

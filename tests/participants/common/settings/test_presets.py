@@ -30,13 +30,23 @@ def test_its_values_are_valid_and_documented(preset):
     for table, values in PRESETS[preset].items():
         keys = {f"{table}.{key}": value for key, value in values.items() if value is not None}
         settings(keys | ({"limb.geometry.shape": "thigh"} if table.startswith("limb") else {}))
-        assert [key for key in keys if f"`{key}`" not in (support.ROOT / "docs" / "human.md").read_text()] == []
+        assert [
+            key for key in keys if f"`{key}`" not in (support.ROOT / "docs" / "human.md").read_text()
+        ] == []
 
 
 def test_the_first_preset_keeps_its_plain_limb_and_its_one_pool():
     given = settings(THIGH | {"preset": "human"})
-    assert (given.limb.geometry.tapered, given.limb.muscles, given.electrodes.reference) == (False, {}, "skin")
-    assert len(given.pools()) == len(settings(THIGH | {"limb.geometry": {"shape": "thigh", "tapered": False}}).pools()) == 1
+    assert (given.limb.geometry.tapered, given.limb.muscles, given.electrodes.reference) == (
+        False,
+        {},
+        "skin",
+    )
+    assert (
+        len(given.pools())
+        == len(settings(THIGH | {"limb.geometry": {"shape": "thigh", "tapered": False}}).pools())
+        == 1
+    )
 
 
 @pytest.mark.parametrize(
@@ -51,7 +61,9 @@ def test_the_first_preset_keeps_its_plain_limb_and_its_one_pool():
     ],
 )
 def test_synergists_take_the_active_muscles_drive_and_input(keys, synergists):
-    active, *others = settings(THIGH | keys | {"firing": {"drive": 0.3, "drive_is": "force", "jitter": 0.02}}).pools()
+    active, *others = settings(
+        THIGH | keys | {"firing": {"drive": 0.3, "drive_is": "force", "jitter": 0.02}}
+    ).pools()
     assert [pool.muscle for pool in others] == synergists
     for pool in others:
         assert (pool.firing.drive, pool.firing.drive_is, pool.firing.jitter) == (0.3, "force", 0.02)
@@ -67,7 +79,9 @@ def test_a_synergist_keeps_its_own_drive_and_is_silent_beside_given_firings():
 def test_a_default_rate_gives_way_to_the_other_one():
     arm = THIGH | {"limb.geometry": "upper-arm"}
     for keys in ({"firing.peak_rate": [8, 8]}, {"firing.min_rate": 24, "limb.geometry": "thigh"}):
-        assert all(pool.firing.min_rate <= min(pool.firing.peak_rate) for pool in settings(arm | keys).pools())
+        assert all(
+            pool.firing.min_rate <= min(pool.firing.peak_rate) for pool in settings(arm | keys).pools()
+        )
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,9 @@ def test_a_tetanus_exhausts_a_unit_linearly_and_rest_restores_it_exponentially()
     keys = {"exhaustion_time": [20_000.0, 10_000.0], "recovery_time": 8000.0}
     tetanus = np.arange(0, 5000, 5.0).tolist()
     course = pool_activity(pool({"units": {"count": 2}}, keys, times=[tetanus] * 2), 14_000).fatigue
-    assert course.capacities[[0, 20, 50]] == pytest.approx(np.array([[1, 1], [0.9, 0.8], [0.75, 0.5]]), abs=2e-3)
+    assert course.capacities[[0, 20, 50]] == pytest.approx(
+        np.array([[1, 1], [0.9, 0.8], [0.75, 0.5]]), abs=2e-3
+    )
     assert (1 - course.capacities[135]) / (1 - course.capacities[55]) == pytest.approx(np.exp(-1), rel=1e-5)
     assert np.isnan(course.failure)
 
@@ -61,7 +63,12 @@ def test_the_last_units_rate_adapts_and_the_first_ones_does_not():
 def test_a_held_force_recruits_further_units():
     held = pool(PUBLISHED, drive=0.4, drive_is="force")
     onsets = np.array([times[0] for times in pool_activity(held, 100_000).trains if len(times)])
-    rested = sum(len(times) > 0 for times in pool_activity(pool(PUBLISHED, {"enabled": False}, drive=0.4, drive_is="force"), 1000).trains)
+    rested = sum(
+        len(times) > 0
+        for times in pool_activity(
+            pool(PUBLISHED, {"enabled": False}, drive=0.4, drive_is="force"), 1000
+        ).trains
+    )
     assert (onsets == 0).sum() == rested < len(onsets) - 3
     assert (np.diff(onsets) >= 0).all()
 

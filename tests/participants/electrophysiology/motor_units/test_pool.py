@@ -224,4 +224,6 @@ def test_shared_input_modulates_all_rates_alike_by_its_coefficient_of_variation(
 def test_the_firings_of_a_seed_stay_the_same():
     keys = {"drive": [[0, 0], [400, 0.6], [900, 0.2]], "drive_is": "force", "common_drive": 0.015}
     firings = trains(1000, 20, seed=3, **keys)
-    assert (sum(map(len, firings)), np.concatenate(firings).sum()) == pytest.approx((270, 131741.89315212035), rel=1e-12)
+    assert (sum(map(len, firings)), np.concatenate(firings).sum()) == pytest.approx(
+        (270, 131741.89315212035), rel=1e-12
+    )

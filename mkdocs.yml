@@ -43,6 +43,7 @@ nav:
   - Guides:
       - limb.md
       - recording.md
+      - fatigue.md
       - compare.md
       - multidomain.md
       - limb-mechanics.md

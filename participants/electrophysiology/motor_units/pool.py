@@ -12,7 +12,7 @@ from scipy import sparse
 
 from adapter.arrays import Floats
 from adapter.text import read_text
-from participants.common.anatomy.fibres.bundle import MidSection
+from participants.common.anatomy.fibres.bundle import MidSection, evenly_spread
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.anatomy.model import Anatomy
 from participants.common.errors import InputError, SettingError
@@ -27,8 +27,6 @@ _DEFAULT_LARGEST_SUM = 0.3
 """Where the factors sum to much more, an action potential excites silent units at the fibres' ends."""
 _SCALINGS = 3
 """More would bring the sizes closer to the nominal ones, and distort the territories."""
-_PLASTIC = 1.324717957244746
-"""Steps of its inverse powers fill the unit square evenly, for any number of points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,8 +181,7 @@ def _gaussians(section: MidSection, settings: UnitSettings, shares: Floats) -> F
     else:
         sigma = np.sqrt(settings.overlap * area * shares / (2 * np.pi))
     if settings.centres is None:
-        steps = np.arange(settings.count)[:, None] / _PLASTIC ** np.array([1, 2])
-        centres = 0.1 + 0.8 * ((random_stream(settings.seed, CENTRES).random(2) + steps) % 1)
+        centres = 0.1 + 0.8 * evenly_spread(settings.count, random_stream(settings.seed, CENTRES).random(2))
     else:
         centres = np.array(settings.centres)
     return replace(section, reach=settings.spread_along or section.reach).gaussians(centres, sigma)

@@ -13,7 +13,7 @@ from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.anatomy.ties import TIE
 
 _LLOYD_STEPS = 40
-_GOLDEN = (5**0.5 - 1) / 2
+_GOLDEN, _PLASTIC = (5**0.5 - 1) / 2, 1.324717957244746
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +133,11 @@ class FibreBundle(LineMesh):
 
         reach = float(np.median(self.lengths)) / np.sqrt(2 * np.pi) if is_staggered else np.inf
         return MidSection(middles, float(self.areas.sum()), place, tangents, reach=reach)
+
+
+def evenly_spread(count: int, start: Floats | float) -> Floats:
+    """(count, 2) points that fill the unit square evenly, however many they are."""
+    return (start + np.arange(count)[:, None] / _PLASTIC ** np.array([1, 2])) % 1
 
 
 def quantile(values: Floats, share: float, weights: Floats) -> float:

@@ -91,11 +91,12 @@ def _meshed_limb(
     traced = traced_limb(settings, further)
     first = traced.skin.electrodes(electrodes)
     size = graded_size(cell_size, first.centres, [muscle.target.fibres for muscle in traced.muscles.values()])
-    mesh, tissues, lost = source.one_piece(size, _LARGEST * cell_size / 1.75, list(traced.muscles))
+    detailed = source.needing_cells(list(traced.muscles))
+    mesh, tissues, lost = source.one_piece(size, _LARGEST * cell_size / 1.75, detailed)
     if lost > 0.005 * (lost + mesh.sizes.sum()):
         log.warning("%.3g cm3 of the limb are apart from the rest, and left out.", lost)
     layers = [name for name in source.names if settings.kind_of(name) in ("fat", "skin")]
-    pure = [*traced.muscles, *(name for name in layers if settings.kind_of(name) == "skin")]
+    pure = [*detailed, *(name for name in layers if settings.kind_of(name) == "skin")]
     shares = tissue_shares(mesh, tissues, source, pure, layers)
     directions = _directions(mesh, shares, source, settings, traced)
     present = np.flatnonzero(mesh.sizes @ shares)

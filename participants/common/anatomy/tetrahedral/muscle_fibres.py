@@ -69,9 +69,7 @@ class MuscleFibres:
         """From about `count` seeds."""
         given, aponeuroses = self._given, self._ends.aponeuroses
         is_inner = any(end.is_inner for end in aponeuroses)
-        if (belly := self._source.solids.bellies.get(self._name)) and not given.has_architecture:
-            found = self._of_belly(belly, count)
-        elif given.fibres:
+        if given.fibres:
             found = (
                 self._along_tracts(given.fibres.tracts, count)
                 if given.fibres.tracts
@@ -94,12 +92,6 @@ class MuscleFibres:
                     f"only {length:.3g}. This key is in cm."
                 )
         return replace(found, warnings=[*self._ends.warnings, *found.warnings])
-
-    def _of_belly(self, belly: PennateBelly, count: int) -> Fibres:
-        bundle, reached = self._traced(self._mesh, belly.trace, count, None)
-        pennation = architecture.pennation_of(bundle, self._line_of_action)
-        course = "it is unipennate, and its last fibres run along the surface"
-        return Fibres(bundle, reached, _directions_along(bundle), course, pennation, True, zone=belly.zone)
 
     def _along_flow(self, count: int) -> Fibres:
         ends = self._ends
@@ -284,6 +276,13 @@ class MuscleFibres:
     def _line_of_action(self) -> FibreDirections:
         """The flow from one tip to the other, with its sign."""
         return flow_directions(self._ends, self._flux)
+
+
+def belly_fibres(belly: PennateBelly, most: int) -> Fibres:
+    """They need no mesh."""
+    bundle, course = belly.fibres(most), "it is unipennate, and its last fibres run along the surface"
+    pennation = architecture.pennation_of(bundle, belly.line_of_action)
+    return Fibres(bundle, 1.0, _directions_along(bundle), course, pennation, True, zone=belly.zone)
 
 
 def flow_directions(muscle: Attachments, flux: Floats) -> FibreDirections:

@@ -18,7 +18,7 @@ from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralM
 from participants.common.anatomy.tetrahedral import sides
 from participants.common.anatomy.tetrahedral.attachments import Attachments
 from participants.common.anatomy.tetrahedral.model import Body, TracedMuscle
-from participants.common.anatomy.tetrahedral.muscle_fibres import Fibres, MuscleFibres
+from participants.common.anatomy.tetrahedral.muscle_fibres import Fibres, MuscleFibres, belly_fibres
 from participants.common.anatomy.tetrahedral.sources.source import Source, open_source
 from participants.common.anatomy.tetrahedral.tissues import active_muscle, check_names
 from participants.common.errors import SettingError
@@ -59,21 +59,21 @@ def traced_limb(settings: LimbSettings, further: list[str]) -> TracedLimb:
     with_units = [active_muscle(source.names, settings), *further]
     limb = _EvenLimb(source, settings, with_units)
     others = [name for name in source.names if settings.kind_of(name) == "muscle" and name not in with_units]
-    fibres, volumes, muscles, doubts, attached = {}, {}, {}, {}, {}
+    fibres, volumes, muscles, doubts = {}, {}, {}, {}
     notes, unclear, progress = list(source.solids.notes), [], Progress(log)
     for name in [*with_units, *others]:
         progress("Tracing the fibres of %s.", name)
         is_named = name in with_units or name in settings.muscles
         try:
-            ends, fibres[name], volumes[name] = limb.fibres(name, _PATHS if name in with_units else FEW_PATHS)
+            count = _PATHS if name in with_units else FEW_PATHS
+            fibres[name], volumes[name] = limb.fibres(name, count)
         except SettingError:
             if is_named:
                 raise
             unclear.append(name)
             continue
         if name in with_units:
-            muscles[name], doubts[name] = limb.under_skin(ends, fibres[name])
-            attached[name] = ends
+            muscles[name], doubts[name] = limb.under_skin(name, fibres[name])
         if is_named:
             notes += fibres[name].notes
             for warning in fibres[name].warnings:
@@ -100,7 +100,7 @@ def traced_limb(settings: LimbSettings, further: list[str]) -> TracedLimb:
         muscles,
         measures,
         np.concatenate([np.empty((0, 17, 3)), *drawn]),
-        limb.body(attached[with_units[0]], fibres[with_units[0]], directions),
+        limb.body(with_units[0], fibres[with_units[0]], directions),
         [name for name in muscles if fibres[name].follows_flow],
         skin,
         notes,
@@ -127,10 +127,10 @@ class _EvenLimb:
             for end in (own.origin, own.insertion)
             for tag in as_list(end)
         ]
-        self._detailed = [*with_units, *settings.muscles, *(name for name in source.names if name in ends)]
-        mesh, tissues, _ = source.one_piece(
-            self._even, 2 * self._size, [*with_units, *settings.muscles], self._detailed
-        )
+        needed = source.needing_cells([*with_units, *settings.muscles])
+        self._detailed = [*needed, *(name for name in source.names if name in ends)]
+        mesh, tissues, _ = source.one_piece(self._even, 2 * self._size, needed, self._detailed)
+        self._ends: dict[str, Attachments] = {}
         self._mesh, self._tissues = mesh, tissues
         self._kinds = np.array([settings.kind_of(name) or "" for name in source.names])[tissues]
         self._covered, self._is_built_in = covered_part(mesh, self._kinds), settings.source == "shape"
@@ -140,16 +140,21 @@ class _EvenLimb:
         surface = self._mesh.surface
         return Skin(surface, np.ones(len(surface.triangles), bool), self._covered, self._source.axis, target)
 
-    def body(self, ends: Attachments, fibres: Fibres, directions: dict[str, FibreDirections]) -> Body:
-        """From the ends and the fibres of the active muscle."""
+    def body(self, active: str, fibres: Fibres, directions: dict[str, FibreDirections]) -> Body:
+        """With the `fibres` of the active muscle."""
+        ends = self._ends.get(active) or Attachments(
+            active, self._mesh, self._tissues, self._source, self._settings
+        )
         names, surface = self._source.names, ends.mesh.surface
         kinds = [self._settings.kind_of(name) or "" for name in names]
         tips = surface.part(ends.tips.origin), surface.part(ends.tips.insertion)
         fascicles = fibres.fascicles or fibres.paths
         return Body(self._mesh, self._tissues, names, kinds, directions, ends.name, fascicles, tips)
 
-    def fibres(self, name: str, count: int) -> tuple[Attachments, Fibres, float]:
+    def fibres(self, name: str, count: int) -> tuple[Fibres, float]:
         """Of one muscle, with its volume. One that the limb has only roughly gets a mesh of its own."""
+        if belly := self._source.solids.bellies.get(name):
+            return belly_fibres(belly, count), belly.volume
         mesh, tissues = self._mesh, self._tissues
         if name not in self._detailed:
             mesh, tissues = self._source.mesh(
@@ -157,7 +162,7 @@ class _EvenLimb:
             )
         if not (volume := float(mesh.sizes[tissues == self._source.names.index(name)].sum())):
             raise SettingError("limb.geometry", f"{name} is too thin for fibres.")
-        ends = Attachments(name, mesh, tissues, self._source, self._settings)
+        ends = self._ends[name] = Attachments(name, mesh, tissues, self._source, self._settings)
         nudged = ends.centre + 0.02 * self._facing(ends.axis)  # which decides between equal sides
         outward = unit(self._search.nearest(nudged[None])[0][0] - ends.centre)
         given = self._settings.muscles.get(name, LimbMuscle())
@@ -167,25 +172,26 @@ class _EvenLimb:
                 f"{name} is in several pieces, and {lost:.0%} of it has no fibres. Make each a tissue of "
                 "its own."
             )
-        return ends, found, volume
+        return found, volume
 
-    def under_skin(self, ends: Attachments, fibres: Fibres) -> tuple[TracedMuscle, str]:
+    def under_skin(self, name: str, fibres: Fibres) -> tuple[TracedMuscle, str]:
         """The muscle with the side on which a grid lies, and a sentence if that is a guess."""
-        paths, side, doubt = fibres.paths, None, ""
+        paths, side, doubt, ends = fibres.paths, None, "", self._ends.get(name)
+        axis = ends.axis if ends else self._source.axis
         if self._source.solids.is_grown:
-            others = self._mesh.part(~np.isin(self._kinds, ["fat", "skin"]) & ~self._cells(ends.name))
-            side = sides.away_from(others, paths, ends.axis)
-            if side is None and others.sizes.sum() < ends.mesh.sizes.sum():
+            others = self._mesh.part(~np.isin(self._kinds, ["fat", "skin"]) & ~self._cells(name))
+            side = sides.away_from(others, paths, axis)
+            if side is None and ends and others.sizes.sum() < ends.mesh.sizes.sum():
                 side = sides.convex_side(paths)
                 taken = "the nearest" if side is None else "the convex one"
                 doubt = (
-                    f"Nothing tells on which side of {ends.name} the skin lies. "
+                    f"Nothing tells on which side of {name} the skin lies. "
                     f"The electrodes are put on {taken}, as a guess."
                 )
-        lies_flat = len(ends.aponeuroses) == 2 and not fibres.is_staggered
-        facing = self._facing(ends.axis) if side is None else side
+        lies_flat = ends and len(ends.aponeuroses) == 2 and not fibres.is_staggered
+        facing = self._facing(axis) if side is None else side
         target = replace(
-            Target.of(paths, ends.axis, facing, self._covered if lies_flat else None),
+            Target.of(paths, axis, facing, self._covered if lies_flat else None),
             is_one_sided=side is not None,
             middle=fibres.zone,
         )

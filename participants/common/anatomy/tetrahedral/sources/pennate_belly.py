@@ -1,4 +1,4 @@
-"""A built-in unipennate muscle under the fascia, whose shape and fibres are both known in closed form.
+"""A built-in unipennate muscle, whose shape and fibres are both known in closed form.
 
 Its fibres begin on a superficial aponeurosis and sink to a deep one. Where the first ends, the second rises
 to meet the tendon, and the last fibres run along the surface, as at the knee's end of a vastus lateralis.
@@ -11,8 +11,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from adapter.arrays import Floats
-from participants.common.anatomy.fibres.paths import POINTS, Traced
-from participants.common.anatomy.fibres.seeds import Seeds
+from participants.common.anatomy.fibres.bundle import FibreBundle, evenly_spread
+from participants.common.anatomy.fibres.field import unit
+from participants.common.anatomy.fibres.paths import POINTS
 
 _BEND, _ROUNDING = 0.1, 0.1
 """Shares of the fibres' length: over which they turn to the surface, and by which the belly is smoothed."""
@@ -20,56 +21,82 @@ _ZONE = 0.7
 """In fibres' lengths, from the belly's end to the middles of the fibres in its outer fifth."""
 _TENDON_DEPTH, _TENDON_WIDTH = 0.16, 0.25
 """Shares of the belly's."""
+_PATHS_A_CM2, _FEWEST_PATHS = 100, 300
 
 
 @dataclass(frozen=True, eq=False)
 class PennateBelly:
-    """It runs along z and faces the x axis. Lengths are in cm."""
+    """It runs along z, under a cone about that axis. Lengths are in cm, and angles in radians."""
 
-    fascia: tuple[float, float]
-    """The radius at z = 0, and its slope."""
+    cone: tuple[float, float]
+    """The radius of its outer face at z = 0, and the slope."""
     tips: tuple[float, float]
     """The z of the tendons' ends."""
     belly: tuple[float, float]
     """That of the first fibre's start, and of the last one's end."""
     fibre_length: float
     thickness: float
+    """How deep a fibre would sink over its length."""
     half_angle: float
+    angle: float = 0.0
+    """Of its middle, from the x axis."""
 
     @property
     def zone(self) -> float:
         """The z of the junctions that are nearest to the surface."""
         return self.belly[1] - _ZONE * self.fibre_length
 
-    def level(self, points: Floats) -> Floats:
-        """Of its deep face and its sides."""
+    @property
+    def volume(self) -> float:
+        """With the tendons."""
+        across, z = np.linspace(-0.995, 0.995, 200)[:, None], self._heights
+        depths = self._thickness_at(across) * self._depths
+        sections = 2 * self._half_angle_at(z) * (depths * (self._radius_at(z) - depths / 2)).mean(axis=0)
+        return float(np.trapezoid(sections, z))
+
+    def outer_face(self, points: Floats) -> Floats:
+        """A level set."""
+        return -self._coordinates(points)[0]
+
+    def deep_face(self, points: Floats) -> Floats:
+        """The same, with its sides."""
         depth, across, z = self._coordinates(points)
         thickness = self.thickness * self._outline(z)
         return np.hypot(depth, thickness * across**3) - thickness
 
-    def is_fleshy(self, points: Floats) -> np.ndarray:
-        """Whether points of the muscle are in its fibres, and not in a tendon."""
-        sunk = self._start_of_fibre(points)
-        latest = self._sinking(points[:, 2] - self.fibre_length)
-        return (sunk >= np.maximum(latest, 0)) & (points[:, 2] <= self.belly[1])
+    def fibres(self, most: int) -> FibreBundle:
+        """A small muscle needs fewer paths."""
+        area = self._spread(_FEWEST_PATHS).areas.sum()
+        return self._spread(min(most, max(round(_PATHS_A_CM2 * area), _FEWEST_PATHS)))
 
-    def trace(self, seeds: Seeds) -> Traced:
-        sunk, (_, across, heights) = self._start_of_fibre(seeds.points), self._coordinates(seeds.points)
-        starts = np.interp(sunk, self._sinking(self._heights), self._heights)
-        starts = np.minimum(starts, self.belly[1] - self.fibre_length)
-        z = starts[:, None] + np.linspace(0, self.fibre_length, POINTS)
-        shares = (self._sinking(z) - sunk[:, None]).clip(0, self._outline(z))
-        radii = self.fascia[0] + self.fascia[1] * z - shares * self._thickness_at(across)[:, None]
-        angles = across[:, None] * self._half_angle_at(z)
-        rows = np.stack([radii * np.cos(angles), radii * np.sin(angles), z, np.ones_like(z)], axis=-1)
-        before = heights - starts
-        return Traced(list(rows), self.is_fleshy(seeds.points), before, self.fibre_length - before)
+    def line_of_action(self, points: Floats) -> Floats:
+        """(n, 3) unit vectors along the lines that keep their shares of the belly's depth and width."""
+        depth, across, z = self._coordinates(points)
+        before, after = (
+            self._points(depth * self._outline(z + step) / self._outline(z), across, z + step)
+            for step in (-0.01, 0.01)
+        )
+        return unit(after - before)
+
+    def _spread(self, count: int) -> FibreBundle:
+        """A fibre is known by its place across, and by how far the first one has sunk where it begins."""
+        sinking, (places, shares) = self._sinking(self._heights), evenly_spread(count, 0.5).T[..., None]
+        across, sunk = 2 * places - 1, shares * sinking[-1]
+        z = np.interp(sunk, sinking, self._heights) + np.linspace(0, self.fibre_length, POINTS)
+        depths = (self._sinking(z) - sunk).clip(0, self._outline(z)) * self._thickness_at(across)
+        widths = 2 * self._half_angle_at(z) * (self._radius_at(z) - depths)
+        sections = widths.mean(axis=1) * self._thickness_at(across[:, 0]) * sinking[-1] / count
+        return FibreBundle.of(self._points(depths, across, z), sections * self.fibre_length)
 
     def _coordinates(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """The depth under the fascia, the place across from -1 to 1, and z."""
+        """The depth under the cone, the place across from -1 to 1, and z."""
         x, y, z = points.T
-        depth = self.fascia[0] + self.fascia[1] * z - np.hypot(x, y)
-        return depth, np.arctan2(y, x) / self._half_angle_at(z), z
+        turned = (x + 1j * y) * np.exp(-1j * self.angle)
+        return self._radius_at(z) - np.abs(turned), np.angle(turned) / self._half_angle_at(z), z
+
+    def _points(self, depth: Floats, across: Floats, z: Floats) -> Floats:
+        radii, angles = self._radius_at(z) - depth, self.angle + across * self._half_angle_at(z)
+        return np.stack([radii * np.cos(angles), radii * np.sin(angles), z], axis=-1)
 
     def _sinking(self, z: Floats) -> Floats:
         """How deep the first fibre would lie if it went on, as a share of the thickness."""
@@ -77,13 +104,11 @@ class PennateBelly:
         bent = (way - last + _BEND).clip(0, _BEND)
         return np.minimum(way, last) - bent**2 / (2 * _BEND)
 
-    def _start_of_fibre(self, points: Floats) -> Floats:
-        """For the fibre through each point, the `_sinking` where it leaves the surface."""
-        depth, across, z = self._coordinates(points)
-        return self._sinking(z) - depth.clip(0) / self._thickness_at(across)
+    def _radius_at(self, z: Floats) -> Floats:
+        return self.cone[0] + self.cone[1] * z
 
     def _thickness_at(self, across: Floats) -> Floats:
-        return self.thickness * np.sqrt((1 - across**6).clip(1e-6))
+        return self.thickness * np.sqrt(1 - across**6)
 
     def _half_angle_at(self, z: Floats) -> Floats:
         way = ((z - self.tips[0]) / (self.tips[1] - self.tips[0])).clip(0, 1)
@@ -102,4 +127,4 @@ class PennateBelly:
         z = self._heights
         depths = self._sinking(z) - self._sinking(z - self.fibre_length).clip(0)
         width = _ROUNDING * self.fibre_length / (z[1] - z[0])
-        return gaussian_filter1d(depths.clip(_TENDON_DEPTH), width, mode="nearest")
+        return gaussian_filter1d(depths.clip(_TENDON_DEPTH * depths.max()), width, mode="nearest")

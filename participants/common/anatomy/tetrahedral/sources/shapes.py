@@ -59,7 +59,7 @@ def built_in(shape: LimbShape, fat: float, skin: float) -> Solids:
         tissues |= {"fat": [offset(fascia, fat)]} if fat else {}
         for name, part in inside((radius, distal), length).items():
             if isinstance(part, PennateBelly):
-                bellies[name], part = part, [part.level, *_between(*part.tips)]
+                bellies[name], part = part, [part.outer_face, part.deep_face, *_between(*part.tips)]
             tissues[name] = part if name == "bone" else [fascia, *part]
         radius += fat + skin
     box = np.array([[-1.03 * radius] * 2 + [0], [1.03 * radius] * 2 + [length]])

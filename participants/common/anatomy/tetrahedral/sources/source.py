@@ -59,6 +59,10 @@ class Source:
         """A user's mesh has none, and so no notes or volumes either."""
         return self.shape if isinstance(self.shape, Solids) else Solids([], np.zeros((2, 3)), np.eye(3))
 
+    def needing_cells(self, muscles: list[str]) -> list[str]:
+        """Of some muscles: the first, which is the active one, and those whose fibres are traced on a mesh."""
+        return [name for name in muscles if name == muscles[0] or name not in self.solids.bellies]
+
     def mesh(
         self, size: Size, lattice: float, detailed: Collection[str], *, alone: bool = False
     ) -> tuple[TetrahedralMesh, Indices]:
@@ -99,7 +103,11 @@ def open_source(settings: LimbSettings) -> Source:
     fat = cover.FAT if settings.fat_thickness is None else settings.fat_thickness
     skin = cover.SKIN if settings.skin_thickness is None else settings.skin_thickness
     if isinstance(geometry, LimbShape):
-        return Source.of(built_in(geometry, fat, skin))
+        solids = built_in(geometry, fat, skin)
+        traced = [name for name, muscle in settings.muscles.items() if muscle.has_architecture]
+        return Source.of(
+            replace(solids, bellies={n: x for n, x in solids.bellies.items() if n not in traced})
+        )
     if isinstance(geometry, dict):
         solids = _from_files(
             [(name, path) for name, paths in geometry.items() for path in as_list(paths)], settings

@@ -113,7 +113,7 @@ def main(report: Report) -> None:
         spans = [(RANGES | GRID_RANGES).get(name), *([x[name] for x in seeds] for seeds in limbs)]
         report.row(name, *(f"{min(span):.3g} to {max(span):.3g}" if span else "" for span in spans))
     fats, factors, drives, rates = (
-        (0.5, 0.9, 1.3),
+        (0.3, 0.7, 1.2),
         (0.7, 0.85, 1.0),
         (0.02, 0.1, 0.25, 0.5, 1),
         (2, 5, 10, 15, 20, 25, 30, 40, 60),

@@ -48,7 +48,7 @@ LIMBS = {
     "thigh": BuiltInLimb(
         40.0,
         {
-            "vastus_lateralis": BuiltInMuscle("extension", {"count": 400, "spread_along": 1.2}),
+            "vastus_lateralis": BuiltInMuscle("extension", {"count": 400, "spread_along": 1.0}),
             "quadriceps": BuiltInMuscle(
                 "extension", {"count": 300, "spread_along": 1.0}, {}, {"fibre_length": 9.0, "pennation": 12.0}
             ),

@@ -57,7 +57,6 @@ HUMAN_2 = merged(
         "muscle": {"sigma_i": 5.0},
         "fat": {"skin_thickness": 0.15, "skin_sigma": 10.0},
         "limb": {
-            "fat_thickness": 0.9,
             "skin_thickness": 0.15,
             "usual_sigma": {"muscle": [7.0, 0.9], "skin": 10.0},
         },

@@ -60,7 +60,7 @@ class Source:
         return self.shape if isinstance(self.shape, Solids) else Solids([], np.zeros((2, 3)), np.eye(3))
 
     def needing_cells(self, muscles: list[str]) -> list[str]:
-        """Of some muscles: the first, which is the active one, and those whose fibres are traced on a mesh."""
+        """Of some muscles: the first, which is the active one, and those whose fibres are traced."""
         return [name for name in muscles if name == muscles[0] or name not in self.solids.bellies]
 
     def mesh(

@@ -7,9 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from myocouple.interface import lead_field, load, record, run
+    from myocouple.interface import cohort, lead_field, load, record, run
     from myocouple.recording.result import Recording
     from myocouple.recording.signals import Fatigue
+    from myocouple.recording.stream import Stream
     from myocouple.subject import Muscle, Subject
     from participants.common.errors import InputError, SimulationError
     from participants.fat_layer.lead_field import LeadField
@@ -21,7 +22,9 @@ __all__ = [
     "Muscle",
     "Recording",
     "SimulationError",
+    "Stream",
     "Subject",
+    "cohort",
     "lead_field",
     "load",
     "record",
@@ -33,6 +36,7 @@ _MODULES = {
     "Subject": "myocouple.subject",
     "Muscle": "myocouple.subject",
     "Recording": "myocouple.recording.result",
+    "Stream": "myocouple.recording.stream",
     "Fatigue": "myocouple.recording.signals",
     "LeadField": "participants.fat_layer.lead_field",
 }

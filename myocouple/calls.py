@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from adapter.errors import ConfigurationError
@@ -54,11 +54,17 @@ def shows(progress: bool | None) -> bool:
 
 
 @contextmanager
-def messages(progress: bool | None, rank: int = 0) -> Iterator[None]:
-    """A program that has set up its own logging gets them there alone. The adapter's errors become ours."""
+def messages(progress: bool | None, rank: int = 0, *, alone: bool = True) -> Iterator[None]:
+    """A program that has set up its own logging gets them there alone. The adapter's errors become ours.
+
+    A call that waits for other threads cannot be `alone`.
+    """
     stream = sys.stderr if rank == 0 and (progress or not logging.getLogger().handlers) else None
     try:
-        with _ONE_AT_A_TIME, logged_to(stream, logging.INFO if shows(progress) else logging.WARNING):
+        with (
+            _ONE_AT_A_TIME if alone else nullcontext(),
+            logged_to(stream, logging.INFO if shows(progress) else logging.WARNING),
+        ):
             yield
     except ConfigurationError as error:
         raise InputError(str(error)) from None

@@ -54,6 +54,45 @@ def record(
 
 
 @app.command()
+def cohort(
+    folder: options.CaseFolder,
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="Columns: subject, session, task, run, keys.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The BIDS data set.")],
+    overrides: options.Overrides = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Rows at once.", show_default="one for each core")
+    ] = None,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this scheduler's workers.")] = None,
+) -> None:
+    """Record each row of a table of subjects and sessions, into one BIDS data set."""
+    from myocouple.commands.cohort import cohort_of
+
+    cohort_of(folder, table, out, overrides or [], jobs, dask)
+
+
+@app.command()
+def stream(
+    folder: options.CaseFolder = Path(),
+    overrides: options.Overrides = None,
+    name: Annotated[str, typer.Option(metavar="TEXT", help="Of the outlet.")] = "myocouple",
+    gestures: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="The stream that chooses them.", show_default="NAME-gestures"),
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="S", min=0, help="When to end.", show_default="never")
+    ] = None,
+    network: Annotated[bool, typer.Option("--network", help="Announce it beyond this machine.")] = False,
+) -> None:
+    """Send a case's EMG in real time by the Lab Streaming Layer, and take gestures from another stream."""
+    from myocouple.commands.stream import stream_case
+
+    stream_case(folder, overrides or [], name, gestures, seconds, network)
+
+
+@app.command()
 def run(
     folder: options.CaseFolder = Path(),
     ranks: options.Ranks = None,

@@ -2,12 +2,15 @@
 
 import tempfile
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from myocouple.calls import Folder, Overrides, Ranks, messages, shows
 from myocouple.subject import Subject
-from participants.common.settings.overrides import write_overrides
+from participants.common.settings.case import case_file
+from participants.common.settings.loading import read_source
+from participants.common.settings.overrides import python_overrides, write_overrides
 
 if TYPE_CHECKING:
     from myocouple.recording.result import Recording
@@ -71,6 +74,40 @@ def run(
         options += [f"--ranks={name}={count}" for name, count in (ranks or {}).items()]
         run_command(["run", *options, "--", str(Path(case))], shows(progress))
         return load(folder)
+
+
+def cohort(
+    case: Folder,
+    table: Folder,
+    out: Folder,
+    executor: Executor | None = None,
+    *,
+    settings: Overrides = None,
+    progress: bool | None = None,
+) -> list[Path]:
+    """Record each row of a table, into one BIDS data set. What that already has is left alone.
+
+    Args:
+        case: The folder that holds case.toml, or that file.
+        table: A CSV file with the columns `subject`, optionally `session`, `task` and `run`, and any keys.
+        out: The data set's folder.
+        executor: Any of `concurrent.futures`, such as mpi4py's or Dask's. By default there is a local process
+            for each core.
+        settings: Values that override the case's keys in all rows.
+        progress: Whether to print each row. By default they are printed in a terminal or a notebook.
+
+    Returns:
+        Each row's EMG file.
+
+    Raises:
+        InputError: If the case or the table cannot be used.
+        SimulationError: After all rows have been tried, if some have failed. It names them.
+    """
+    from myocouple.cohorts.cohort import make_cohort
+
+    with messages(progress, alone=False):
+        source = read_source(case_file(Path(case))).changed(python_overrides(settings))
+        return make_cohort(source, Path(table), Path(out), executor, None)
 
 
 def load(results: Folder) -> "Recording":

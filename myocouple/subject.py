@@ -19,6 +19,7 @@ from participants.common.settings.overrides import Override, python_overrides
 
 if TYPE_CHECKING:
     from myocouple.recording.result import Recording
+    from myocouple.recording.stream import Stream
     from participants.common.anatomy.model import Anatomy
     from participants.fat_layer.lead_field import LeadField
 
@@ -146,6 +147,24 @@ class Subject:
                 recording = load_recording(Path(out).absolute())
         self._held["potentials"] = recorder.potentials
         return recording
+
+    def stream(self, seed: int | None = None, *, stretches: Any = None) -> "Stream":
+        """A trial that goes on for as long as it is stepped. Each call begins a new one at time 0.
+
+        Args:
+            seed: As `firing.seed`.
+            stretches: The (shortest, longest) lengths that steps may ask of the active muscle, or a dict of
+                that by muscle. By default they are those of the case's own stretch.
+
+        Raises:
+            InputError: If a file or a setting cannot be used.
+            SimulationError: If the computation fails.
+        """
+        from myocouple.recording.stream import open_stream
+
+        with self._working(self._case.source.changed(_argument("seed", "firing.seed", seed))) as case:
+            stream, self._held["potentials"] = open_stream(case.settings, stretches, self._comm)
+        return stream
 
     def lead_field(self) -> "LeadField":
         """The lead fields of its electrodes, as a function from (points, 3) in cm to (points, electrodes)."""

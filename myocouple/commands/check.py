@@ -70,7 +70,7 @@ def _check_recording(target: Path, overrides: list[str] | None, out: Path | None
     from myocouple.recording import stages
     from myocouple.recording.needs import describe_needs
     from participants.common.anatomy.electrodes.placing import place_electrodes
-    from participants.electrophysiology.motor_units.firing import pool_activity
+    from participants.electrophysiology.motor_units.firing import activity
 
     case = load_uncoupled(read_source(case_file(target), overrides or ()))
     settings, rate = case.settings, case.settings.recording.rate or USUAL_RATE
@@ -88,11 +88,8 @@ def _check_recording(target: Path, overrides: list[str] | None, out: Path | None
         if settings.time.end is None:
             print(f"{WARNING}time.end is not set. A recording needs it; lead fields do not.")
             return
-        firings = sum(
-            len(times)
-            for pool, units in zip(settings.pools(), muscles, strict=True)
-            for times in pool_activity(pool, case.end, units.fibres.areas.sum(axis=1)).trains
-        )
+        sizes = [units.fibres.areas.sum(axis=1) for units in muscles]
+        firings = sum(map(len, activity(settings.pools(), case.end, sizes).trains))
         print(f"{firings:,} firings in {case.end:g} ms, {len(channels)} channels at {rate:g} Hz.")
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from participants.common.run.results_folder import ResultsFolder
 from participants.common.settings.case import RECORDER
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.recording import RecordingSettings
+from participants.common.settings.sections.trials import TrialSettings, schedule
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +86,8 @@ def _of_run(run: RunResults) -> Recording:
     seed = FiringSettings.model_construct(**run.settings["firing"]).seed_for(
         UnitSettings.model_construct(**units)
     )
+    tables = [TrialSettings.model_construct(**table) for table in run.settings.get("trials", [])]
+    end = len(times) * 1000 / rate
     return Recording(
         emg=Amplifier(amplifier, rate, run.emg.names, seed)(emg),
         rate=rate,
@@ -96,6 +100,7 @@ def _of_run(run: RunResults) -> Recording:
         muaps=None,
         positions=run.electrodes,
         settings=run.settings,
+        trials=[replace(x, end=min(x.end, end)) for x, _ in schedule(tables) if x.start < end],
     )
 
 

@@ -3,9 +3,7 @@
 import logging
 import math
 import time
-from copy import deepcopy
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -16,8 +14,8 @@ from myocouple.launcher.logs import logged_to
 from myocouple.launcher.ranks import on_root
 from myocouple.recording.amplifier import Amplifier
 from myocouple.recording.case import check_output
+from myocouple.recording.outline import fatigue_of, outline
 from myocouple.recording.result import Recording
-from myocouple.recording.signals import Fatigue
 from myocouple.recording.stages import unit_potentials
 from participants.common.errors import SettingError
 from participants.common.progress import Progress
@@ -29,14 +27,13 @@ from participants.common.settings.case import RECORDER, Case
 from participants.common.settings.commands import setting_warnings
 from participants.common.settings.limits import MAX_END, require_disk, require_memory
 from participants.common.settings.sections.recording import USUAL_RATE
-from participants.electrophysiology.motor_units.firing import Activity, pool_activity
-from participants.electrophysiology.motor_units.neurons import PERIOD
+from participants.electrophysiology.motor_units.firing import Activity, GivenFirings, activity, check_length
 from participants.electrophysiology.stepper import Stepper, UnitPotentials
 
 log = logging.getLogger(__name__)
 
 _BYTES_A_VALUE = {"csv": 14, "edf": 3, "bdf": 4, "bids": 5, "openhdemg": 6, "muedit": 8}
-_BLOCK_VALUES = 600_000
+_BLOCK_VALUES, _BLOCK_SAMPLES = 600_000, 10_000
 
 
 class Recorder:
@@ -67,13 +64,13 @@ class Recorder:
             log.warning(
                 "recording.formats has no effect without out=. The recording's export writes them too."
             )
-        potentials, activities = self._prepare()
+        potentials, found = self._prepare()
 
         def synthesise() -> Recording:
-            stepper, recording = self._outline(potentials, activities)
+            stepper, recording = self._outline(potentials, found)
             emg = np.empty(recording.emg.shape, np.float32)
             forces = np.empty((self.samples, len(potentials.muscles)), np.float32)
-            self._fill(stepper, activities, emg, forces)
+            self._fill(stepper, found, emg, forces)
             others = dict(zip(recording.other_forces, forces.T[1:], strict=True))
             return replace(recording, emg=emg, force=forces[:, 0], other_forces=others)
 
@@ -92,81 +89,54 @@ class Recorder:
             with logged_to(results.folder / "logs" / f"{RECORDER}.log" if self._comm.rank == 0 else None):
                 for notice in results.notices:
                     log.info("%s", notice)
-                potentials, activities = self._prepare()
+                potentials, found = self._prepare()
                 entry = {
                     "ranks": self._comm.size,
                     "peak_memory_mb": self._comm.allreduce(peak_memory() * bool(self._comm.rank)),
                 }
-                on_root(self._comm, lambda: self._write(results, potentials, activities, entry, started))
+                on_root(self._comm, lambda: self._write(results, potentials, found, entry, started))
         finally:
             if self._comm.rank == 0:
                 results.leave()
 
-    def _prepare(self) -> tuple[UnitPotentials, list[Activity]]:
+    def _prepare(self) -> tuple[UnitPotentials, Activity]:
         settings, end, pools = self._case.settings, self._case.end, self._case.settings.pools()
         for warning in setting_warnings(settings, "record"):
             log.warning("%s", warning)
-        # Only a drive that is a force has to wait for the units' sizes.
-        early = [
-            None
-            if pool.firing.drive_is == "force"
-            else on_root(self._comm, partial(pool_activity, pool, end))
-            for pool in pools
-        ]
+        check_length(pools, end)
+        given = on_root(self._comm, lambda: GivenFirings(pools, end))
         self.potentials = potentials = unit_potentials(settings, self._comm)
-
-        def all_activities() -> list[Activity]:
-            by_muscle = zip(early, pools, potentials.muscles, strict=True)
-            return [known or pool_activity(pool, end, muscle.areas) for known, pool, muscle in by_muscle]
-
-        activities = on_root(self._comm, all_activities)
+        sizes = [muscle.areas for muscle in potentials.muscles]
+        found = on_root(self._comm, lambda: activity(pools, end, sizes, given))
         log.info(
             "%s",
             "\n".join(line for line in potentials.description if not line.startswith(("  ", "The distance"))),
         )
-        return potentials, activities
+        return potentials, found
 
-    def _outline(self, potentials: UnitPotentials, activities: list[Activity]) -> tuple[Stepper, Recording]:
-        """The recording has signals of the right shapes, which take no memory."""
-        settings, nothing = self._case.settings, np.broadcast_to(np.float32(0), self.samples)
+    def _outline(self, potentials: UnitPotentials, found: Activity) -> tuple[Stepper, Recording]:
+        settings, end, fatigue = self._case.settings, self._case.end, None
         stepper = Stepper(potentials, settings.pools(), settings.mechanics)
-        return stepper, Recording(
-            emg=np.broadcast_to(nothing[:, None], (self.samples, len(potentials.channels))),
-            rate=self.rate,
-            channels=list(potentials.channels),
-            firings=[times for activity in activities for times in activity.trains],
-            force=nothing,
-            muaps=stepper.muaps(),
-            positions=potentials.positions.copy(),
-            units=deepcopy(potentials.units) | stepper.twitch_facts,
-            other_forces={muscle.name: nothing for muscle in potentials.muscles[1:]},
-            settings=settings.model_dump(mode="json", warnings=False),
-            fatigue=self._fatigue(potentials, activities),
-        )
+        recording = outline(settings, potentials, stepper, self.samples)
+        trials = [replace(trial, end=min(trial.end, end)) for trial in recording.trials if trial.start < end]
+        if trials != recording.trials:
+            log.warning("time.end cuts the trials short, which last until %g ms.", recording.trials[-1].end)
+        if found.capacities is not None:
+            periods = range(len(found.capacities))
+            fatigue = fatigue_of(settings, potentials, periods, found.capacities, found.failures)
+            for name, failure in fatigue.failures.items():
+                if failure is not None:
+                    log.info("The task fails at %g ms: %s cannot give its force.", failure, name)
+        return stepper, replace(recording, firings=found.trains, trials=trials, fatigue=fatigue)
 
-    def _fatigue(self, potentials: UnitPotentials, activities: list[Activity]) -> Fatigue | None:
-        if not (courses := [activity.fatigue for activity in activities if activity.fatigue]):
-            return None
-        failures: dict[str, float | None] = {}
-        for muscle, course in zip(potentials.muscles, courses, strict=True):
-            failures[muscle.name] = None if np.isnan(course.failure) else float(course.failure)
-            if failures[muscle.name] is not None:
-                log.info("The task fails at %g ms: %s cannot give its force.", course.failure, muscle.name)
-        capacity = np.hstack([course.capacities for course in courses])
-        velocity = self._case.settings.fatigue.relative_velocity(capacity)
-        velocity *= potentials.units["velocity"]
-        return Fatigue(PERIOD * np.arange(len(capacity), dtype=np.float64), capacity, velocity, failures)
-
-    def _fill(self, stepper: Stepper, activities: list[Activity], emg: Any, forces: Any) -> None:
+    def _fill(self, stepper: Stepper, found: Activity, emg: Any, forces: Any) -> None:
         settings, known, progress = self._case.settings, 0.0, Progress(log)
-        seed = settings.firing.seed_for(settings.units)
-        amplifier = Amplifier(settings.recording, self.rate, self.potentials.channels, seed)
-        size = max(_BLOCK_VALUES // stepper.width, 1024)
+        amplifier = Amplifier(settings.recording, self.rate, self.potentials.channels, settings.trial_seed)
+        size = max(min(_BLOCK_VALUES // stepper.width, _BLOCK_SAMPLES), 1024)
         for start in range(0, self.samples, size):
             count = min(size, self.samples - start)
             since, known = known, stepper.horizon(count)
-            for muscle, activity in enumerate(activities):
-                stepper.fire(muscle, *activity.between(since, known))
+            stepper.fire(*found.between(since, known))
             signals, forces[start : start + count] = stepper.step(count)
             emg[start : start + count] = amplifier(signals)
             progress("t = %.0f of %g ms", 1000 * stepper.done / self.rate, self._case.end)
@@ -175,7 +145,7 @@ class Recorder:
         self,
         results: ResultsFolder,
         potentials: UnitPotentials,
-        activities: list[Activity],
+        found: Activity,
         entry: dict[str, Any],
         started: float,
     ) -> None:
@@ -183,9 +153,9 @@ class Recorder:
 
         setup, stopwatch, folder = time.time() - started, self._stopwatch, results.folder
         with stopwatch("signals"):
-            stepper, recording = self._outline(potentials, activities)
+            stepper, recording = self._outline(potentials, found)
             with hdf5.filling(folder / RECORDING, recording) as (emg, forces):
-                self._fill(stepper, activities, emg, forces)
+                self._fill(stepper, found, emg, forces)
         with stopwatch("formats"), hdf5.streamed(folder / RECORDING) as written:
             results.write_preview(potentials.preview)
             names = dict.fromkeys(

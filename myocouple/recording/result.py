@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
+from participants.common.settings.sections.trials import Trial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +28,9 @@ class Recording(Signals):
         """
         from myocouple.recording.formats.export import export
 
-        return export(self, Path(folder), [formats] if isinstance(formats, str) else list(formats))
+        return export(
+            self._from_zero(), Path(folder), [formats] if isinstance(formats, str) else list(formats)
+        )
 
     def plot(self, start: float = 0.0, end: float | None = None) -> "Figure":
         """The EMG of the grid's middle column, the firings and the force, from one time in ms to another.
@@ -42,11 +45,11 @@ class Recording(Signals):
                 f"plot: there is nothing from {start:g} to {end:g} ms.\n"
                 f"Choose times within 0 and {duration:g}."
             )
-        return overview(self, start, min(end, duration))
+        return overview(self._from_zero(), start, min(end, duration))
 
     def to_mne(self) -> Any:
         """An `mne.io.RawArray` with the EMG in V, each force in N as a `misc` channel, and the firings as
-        annotations named `MU0`, `MU1` and so on."""
+        annotations named `MU0`, `MU1` and so on. Trials are annotations too."""
         try:
             import mne
         except ImportError:
@@ -60,5 +63,19 @@ class Recording(Signals):
         raw = mne.io.RawArray(
             np.vstack([self.emg.T.astype(float) / 1000, *forces.values()]), info, verbose=False
         )
-        units, times = self.firings_in(0, np.inf)
-        return raw.set_annotations(mne.Annotations(times / 1000, 0, [f"MU{unit}" for unit in units]))
+        shifted = self._from_zero()
+        units, times = shifted.firings_in(0, np.inf)
+        annotations = mne.Annotations(times / 1000, 0, [f"MU{unit}" for unit in units])
+        for trial in shifted.trials:
+            annotations.append(trial.start / 1000, (trial.end - trial.start) / 1000, trial.gesture)
+        return raw.set_annotations(annotations)
+
+    def _from_zero(self) -> "Recording":
+        """A stream's block as a recording of its own."""
+        if not (start := self.start):
+            return self
+        end = len(self.emg) * 1000 / self.rate
+        trials = [Trial(x.gesture, max(x.start - start, 0), min(x.end - start, end)) for x in self.trials]
+        fatigue = self.fatigue and replace(self.fatigue, times=self.fatigue.times - start)
+        firings = [times - start for times in self.firings]
+        return replace(self, firings=firings, trials=trials, fatigue=fatigue, start=0.0)

@@ -1,6 +1,6 @@
 """The data of a recording, as the writers and the comparison take them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from adapter.arrays import Floats
 from myocouple.recording.levels import steady_force
+from participants.common.settings.sections.trials import Trial
 
 _BLOCK_VALUES = 300_000
 
@@ -45,7 +46,7 @@ class Signals:
     """In Hz."""
     channels: list[str]
     """Their names, as in emg.csv: `r0c0`, `r0c1` and so on, row by row."""
-    firings: list[Floats]
+    firings: Sequence[Floats]
     """For each unit, its times in ms."""
     force: np.ndarray
     """(samples,) of the active muscle, in N. It is NaN for a run without the mechanics."""
@@ -62,11 +63,27 @@ class Signals:
     """Every key of the case, with the defaults."""
     fatigue: Fatigue | None = None
     """With `fatigue.enabled`."""
+    trials: list[Trial] = field(default_factory=list)
+    """Each has its `gesture`, and its `start` and `end` in ms."""
+    start: float = 0.0
+    """The time of the first sample in ms. It is 0, but in a stream's block."""
 
     @property
     def times(self) -> Floats:
         """(samples,) in ms."""
-        return np.arange(len(self.emg)) * 1000 / self.rate
+        return self.start + np.arange(len(self.emg)) * 1000 / self.rate
+
+    @property
+    def labels(self) -> np.ndarray:
+        """(samples,) the gesture of the trial under way, or ""."""
+        names, numbers = (
+            np.array(["", *(trial.gesture for trial in self.trials)]),
+            np.zeros(len(self.emg), int),
+        )
+        bounds = self.times.searchsorted([(trial.start - 1e-6, trial.end - 1e-6) for trial in self.trials])
+        for number, (first, last) in enumerate(bounds, 1):
+            numbers[first:last] = number
+        return names[numbers]
 
     @property
     def grid(self) -> tuple[int, int]:

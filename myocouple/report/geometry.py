@@ -132,7 +132,11 @@ def _limb(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figure:
         )
     handles = [*(Patch(color=colour) for colour in colours[is_listed]), *figure.axes[0].lines]
     legend = figure.legend(
-        handles, ["-"] * len(handles), loc="outside lower center", ncols=6, facecolor="0.8"
+        handles,
+        ["-"] * len(handles),
+        loc="outside lower center",
+        ncols=6 if max(map(len, names)) < 18 else 4,
+        facecolor="0.8",
     )
     for text, name in zip(
         legend.get_texts(), [*compress(names, is_listed), "junction", "electrode"], strict=False

@@ -58,7 +58,9 @@ def stage[**P, T](what: str = "", *, stored: bool = True) -> Callable[[Callable[
             named = {name: value for name, value in keywords.items() if name != "comm"}
             key = key_of(function.__module__, _code_key(), arguments, named)
             path = cache_folder() / "stages" / f"{function.__name__}-{key}.npz"
-            with _alone(function.__name__ + key[:2], stored and comm is None and not path.exists()):
+            with _alone(
+                function.__name__ + key[:2], stored and (comm is None or comm.size == 1) and not path.exists()
+            ):
                 result = _alive.get(path) or (_load(path) if stored else None)
                 if all(comm.allgather(result is not None)) if comm else result is not None:
                     if what:

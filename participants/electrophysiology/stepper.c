@@ -1,19 +1,23 @@
 /* Sums over firings, for the block of `samples` that follows the `done` ones. Times are in samples. See stepper.py. */
 
 #include <math.h>
+#include <stdint.h>
 
 #define TAPS 6
 #define EACH for (int e = 0; e < WIDTH; e++)
 
 typedef struct {
-    long row;
-    double place, end, weight, speed, tail;
+    double address, place, end, weight, speed, tail;
 } Potential;
 
 typedef struct {
-    long row;
-    double place, peak, time;
+    double unit, place, peak, time;
 } Twitch;
+
+/* Of exp(-t/T) and (t/T) exp(-t/T) over a unit's twitches, with the factors that advance them for its last T. */
+typedef struct {
+    double x, y, decay, rise;
+} Sums;
 
 /* Lagrange's polynomial gives the values between those of the potential. Its taps are the same for all samples. */
 static inline void add_rested(
@@ -68,13 +72,13 @@ static inline void add_tired(
     }
 }
 
-/* `potentials` is (rows, length, WIDTH), with OVERSAMPLING values a sample and `delay` samples before the firing. */
+/* A potential is (length, WIDTH), with OVERSAMPLING values a sample and `delay` samples before the firing. */
 void add_potentials(
-    const long length, const long delay, const float *potentials, const long count, const Potential *firings,
-    const long done, const long samples, float *restrict block)
+    const long length, const long delay, const long count, const Potential *firings, const long done,
+    const long samples, float *restrict block)
 {
     for (const Potential *firing = firings; firing < firings + count; firing++) {
-        const float *potential = potentials + firing->row * length * WIDTH;
+        const float *potential = (const float *)(uintptr_t)firing->address;
         if (firing->speed == 1 && firing->tail == 0)
             add_rested(length, potential, firing->place - delay, firing->weight, done, samples, block);
         else
@@ -82,36 +86,37 @@ void add_potentials(
     }
 }
 
-/* For each unit, `sums` holds those of exp(-t/T) and (t/T) exp(-t/T) over its earlier twitches at the sample before
- * the block, and the T of its last one. */
+/* The twitches come unit after unit. `forces` is (muscles, samples). */
 void add_twitches(
-    const long units, double (*sums)[3], const long count, const Twitch *twitches, const long done,
-    const long samples, double *restrict force)
+    const long units, const long *muscles, Sums *sums, const long count, const Twitch *twitches, const long done,
+    const long samples, double *restrict forces)
 {
     const Twitch *next = twitches, *stop = twitches + count;
     for (long unit = 0; unit < units; unit++) {
-        double x = sums[unit][0], y = sums[unit][1], time = sums[unit][2], decay = exp(-1 / time), rise = decay / time;
+        double *restrict force = forces + muscles[unit] * samples;
+        Sums s = sums[unit];
         for (long n = 0; n < samples;) {
-            const double due = next < stop && next->row == unit ? ceil(next->place) - done : INFINITY;
-            const long until = (long)fmin(fmax(due, n), samples - 1);
-            for (; n <= until && x > 0; n++) {
-                y = decay * y + rise * x;
-                x *= decay;
-                force[n] += y;
-                if (x < 1e-100) /* subnormal numbers are slow */
-                    x = y = 0;
+            const long due = next < stop && next->unit == unit ? (long)ceil(next->place) - done : samples;
+            const long until = due < n ? n : due < samples ? due : samples - 1;
+            for (; n <= until && s.x > 0; n++) {
+                s.y = s.decay * s.y + s.rise * s.x;
+                s.x *= s.decay;
+                force[n] += s.y;
+                if (s.x < 1e-30) /* it has faded, and needs no more work */
+                    s.x = s.y = 0;
             }
             n = until + 1;
-            for (; next < stop && next->row == unit && next->place <= done + until; next++) {
+            for (; next < stop && next->unit == unit && next->place <= done + until; next++) {
                 const double age = (done + until - next->place) / next->time, left = next->peak * exp(1 - age);
-                x += left;
-                y += age * left;
+                s.x += left;
+                s.y += age * left;
                 force[until] += age * left;
-                time = next->time, decay = exp(-1 / time), rise = decay / time;
+                s.decay = exp(-1 / next->time);
+                s.rise = s.decay / next->time;
             }
         }
-        while (next < stop && next->row == unit)
+        while (next < stop && next->unit == unit)
             next++;
-        sums[unit][0] = x, sums[unit][1] = y, sums[unit][2] = time;
+        sums[unit] = s;
     }
 }

@@ -1,6 +1,5 @@
 """The last stage of a recording: EMG and force as sums over the firings, a block of samples at a time."""
 
-import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -12,6 +11,7 @@ from adapter.arrays import Floats
 from participants.common.numerics.compiled_kernels import call, load_library
 from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.common.settings.sections.muscle_case import PoolSettings
+from participants.electrophysiology.motor_units.course import Course
 from participants.electrophysiology.motor_units.neurons import Firings
 from participants.electrophysiology.motor_units.twitches import twitch_peaks, twitch_times
 
@@ -21,11 +21,6 @@ _PASSED = 0.4
 """The filter against aliasing is flat up to this share of the rate."""
 _TAIL = 8
 """The time constants for which a tired potential's tail is followed."""
-_POTENTIAL = np.dtype(
-    [("row", int), *((name, float) for name in ("place", "end", "weight", "speed", "tail"))]
-)
-_TWITCH = np.dtype([("row", int), *((name, float) for name in ("place", "peak", "time"))])
-"""The two structures of stepper.c."""
 
 
 def against_aliasing(shares: Floats) -> Floats:
@@ -67,112 +62,110 @@ class Stepper:
     def __init__(
         self, potentials: UnitPotentials, pools: Sequence[PoolSettings], mechanics: MechanicsSettings
     ) -> None:
-        self._potentials = potentials
+        self._potentials, self._mechanics, self._fatigue = potentials, mechanics, pools[0].fatigue
+        self._interval, muscles = 1000 / potentials.rate, potentials.muscles
         self.done = 0
         """The samples so far."""
-        self.width = potentials.muscles[0].values.shape[3]
-        source = files(__package__).joinpath("stepper.c").read_text()
-        kernel = load_library(f"#define WIDTH {self.width}\n#define OVERSAMPLING {OVERSAMPLING}\n{source}")
-        self._muscles = [
-            _Muscle(potentials, muscle, pool, pools[0] if potentials.is_deformed else pool, mechanics, kernel)
-            for muscle, pool in zip(potentials.muscles, pools, strict=True)
-        ]
-
-    @property
-    def twitch_facts(self) -> dict[str, Floats]:
-        """Each unit's twitch time in ms, and its tetanic force in N at the optimal length."""
-        return {
-            "twitch_time": np.concatenate([muscle.twitch_times for muscle in self._muscles]),
-            "tetanic_force": np.concatenate([muscle.tetanic_forces for muscle in self._muscles]),
+        self.stretches = [Course(pool.times, pool.stretches) for pool in pools]
+        """Of each muscle. They must stay within those of its potentials."""
+        self._values = [np.ascontiguousarray(muscle.values) for muscle in muscles]
+        _, _, self._length, self.width = self._values[0].shape
+        self._addresses = np.concatenate(
+            [x.ctypes.data + x[0, 0].nbytes * np.arange(x.shape[1]) for x in self._values]
+        )
+        """Of each unit's potential at its first length."""
+        self._muscle_of = np.repeat(np.arange(len(muscles)), [len(muscle.areas) for muscle in muscles])
+        self._moving = [number for number, muscle in enumerate(muscles) if len(muscle.stretches) > 1]
+        self._at_first = mechanics.force_at(np.array([[pool.stretches[0]] for pool in pools]))
+        self.twitch_facts = {
+            "twitch_time": np.concatenate([twitch_times(pool.units) for pool in pools]),
+            "tetanic_force": mechanics.max_stress * np.concatenate([muscle.areas for muscle in muscles]),
         }
+        """Each unit's twitch time in ms, and its tetanic force in N at the optimal length."""
+        self._latest, self._sums = np.full(len(self._muscle_of), -np.inf), np.zeros((len(self._muscle_of), 4))
+        self._playing, self._twitches = np.empty((0, 6)), np.empty((0, 4))
+        """The rows of these three are the structures of stepper.c."""
+        source = files(__package__).joinpath("stepper.c").read_text()
+        self._kernel = load_library(
+            f"#define WIDTH {self.width}\n#define OVERSAMPLING {OVERSAMPLING}\n{source}"
+        )
 
     def muaps(self) -> np.ndarray:
         """(units, samples, channels) from the firing on, at the lengths that the muscles have at first."""
-        return np.concatenate([muscle.muaps() for muscle in self._muscles])
+        found, first = [], OVERSAMPLING * self._potentials.delay
+        for number, values in enumerate(self._values):
+            weights = self._length_weights(number, np.zeros(1))[:, 0].astype(np.float32)
+            samples = values[:, :, first::OVERSAMPLING, : len(self._potentials.channels)]
+            found.append(sum(weights[index] * samples[index] for index in np.flatnonzero(weights)))
+        return np.concatenate(found)
 
     def horizon(self, samples: int) -> float:
         """The time in ms before which firings reach into a next step of so many samples."""
-        return (self.done + samples + self._potentials.delay) * 1000 / self._potentials.rate
+        return (self.done + samples + self._potentials.delay) * self._interval
 
-    def fire(self, muscle: int, firings: Firings, capacities: Floats) -> None:
-        """Add further firings of a muscle, each with the capacity that its unit has then."""
-        self._muscles[muscle].fire(firings, capacities)
+    def fire(self, firings: Firings, capacities: Floats) -> None:
+        """Add further firings, each with the capacity that its unit has then."""
+        units, places, fatigue = firings.units, firings.times / self._interval, self._fatigue
+        times = self.twitch_facts["twitch_time"][units] * fatigue.twitch_lengthening(capacities)
+        peaks = self.twitch_facts["tetanic_force"][units] * capacities
+        peaks *= twitch_peaks(times, firings.intervals(self._latest))
+        self._twitches = _joined(
+            self._twitches, np.column_stack([units, places, peaks, times / self._interval])
+        )
+        speeds, tails = (
+            fatigue.relative_velocity(capacities),
+            fatigue.widening * (1 - capacities) / self._interval,
+        )
+        ends = places + (self._length / OVERSAMPLING + 1 - self._potentials.delay) / speeds + _TAIL * tails
+        rows = np.column_stack([self._addresses[units], places, ends, np.ones(len(units)), speeds, tails])
+        parts, muscles = [rows], self._muscle_of[units]
+        for muscle in self._moving:
+            own = np.flatnonzero(muscles == muscle)
+            weights = self._length_weights(muscle, firings.times[own])
+            lengths, which = np.nonzero(weights)
+            parts.append(shared := rows[own[which]])
+            shared[:, 0] += lengths * self._values[muscle][0].nbytes
+            shared[:, 3] = weights[lengths, which]
+        parts[0] = rows[~np.isin(muscles, self._moving)] if self._moving else rows
+        self._playing = _joined(self._playing, *parts)
 
     def step(self, samples: int) -> tuple[np.ndarray, Floats]:
         """(samples, channels) in mV, and (samples, muscles) in N."""
-        emg = np.zeros((samples, self.width), np.float32)
-        forces = [muscle.step(self.done, emg) for muscle in self._muscles]
-        self.done += samples
-        return emg[:, : len(self._potentials.channels)], np.transpose(forces)
-
-
-class _Muscle:
-    """The sums of one pool. Its times are in samples."""
-
-    def __init__(
-        self,
-        potentials: UnitPotentials,
-        muscle: MusclePotentials,
-        pool: PoolSettings,
-        moving: PoolSettings,
-        mechanics: MechanicsSettings,
-        kernel: ctypes.CDLL,
-    ) -> None:
-        """The stretch of the `moving` pool chooses among the potentials."""
-        self._potentials, self._muscle, self._pool, self._moving = potentials, muscle, pool, moving
-        self._mechanics, self._kernel, self._interval = mechanics, kernel, 1000 / potentials.rate
-        self._values = np.ascontiguousarray(muscle.values)
-        self.twitch_times, self.tetanic_forces = twitch_times(pool.units), mechanics.max_stress * muscle.areas
-        self._latest = np.full(len(muscle.areas), -np.inf)
-        self._sums = np.tile([0.0, 0.0, 1.0], (len(muscle.areas), 1))
-        """What `add_twitches` carries for each unit."""
-        self._playing, self._twitches = np.empty(0, _POTENTIAL), np.empty(0, _TWITCH)
-
-    def muaps(self) -> np.ndarray:
-        weights = self._length_weights(np.zeros(1))[:, 0].astype(np.float32)
-        first, channels = OVERSAMPLING * self._potentials.delay, len(self._potentials.channels)
-        samples = self._values[:, :, first::OVERSAMPLING, :channels]
-        return np.sum([weights[index] * samples[index] for index in np.flatnonzero(weights)], axis=0)
-
-    def fire(self, firings: Firings, capacities: Floats) -> None:
-        units, places, fatigue = firings.units, firings.times / self._interval, self._pool.fatigue
-        times = self.twitch_times[units] * fatigue.twitch_lengthening(capacities)
-        peaks = self.tetanic_forces[units] * capacities * twitch_peaks(times, firings.intervals(self._latest))
-        self._twitches = _joined(self._twitches, units, places, peaks, times / self._interval)
-        weights = self._length_weights(firings.times)
-        lengths, which = np.nonzero(weights)
-        speeds = fatigue.relative_velocity(capacities)[which]
-        tails = fatigue.widening * (1 - capacities[which]) / self._interval
-        after = self._values.shape[2] / OVERSAMPLING + 1 - self._potentials.delay
-        ends = places[which] + after / speeds + _TAIL * tails
-        rows = lengths * len(self._latest) + units[which]
-        self._playing = _joined(
-            self._playing, rows, places[which], ends, weights[lengths, which], speeds, tails
+        emg, forces = np.zeros((samples, self.width), np.float32), np.zeros((len(self._values), samples))
+        playing, twitches, kernel, block = self._playing, self._twitches, self._kernel, (self.done, samples)
+        call(kernel.add_potentials, self._length, self._potentials.delay, len(playing), playing, *block, emg)
+        call(
+            kernel.add_twitches,
+            len(self._sums),
+            self._muscle_of,
+            self._sums,
+            len(twitches),
+            twitches,
+            *block,
+            forces,
         )
+        factors = np.repeat(self._at_first, samples, axis=1)
+        for muscle in self._moving:
+            times = self._interval * (self.done + np.arange(samples, dtype=np.float64))
+            factors[muscle] = self._mechanics.force_at(self.stretches[muscle](times))
+        self.done += samples
+        self._playing, self._twitches = (
+            playing[playing[:, 2] > self.done],
+            twitches[twitches[:, 1] > self.done - 1],
+        )
+        return emg[:, : len(self._potentials.channels)], (forces * factors).T
 
-    def step(self, done: int, emg: np.ndarray) -> Floats:
-        """Add to the block that follows `done` samples, and return the force."""
-        playing, twitches, force = self._playing, self._twitches, np.zeros(len(emg))
-        shape = self._values.shape[2], self._potentials.delay
-        call(self._kernel.add_potentials, *shape, self._values, len(playing), playing, done, len(emg), emg)
-        sums = len(self._sums), self._sums
-        call(self._kernel.add_twitches, *sums, len(twitches), twitches, done, len(force), force)
-        self._playing = playing[playing["end"] > done + len(emg)]
-        self._twitches = twitches[twitches["place"] > done + len(emg) - 1]
-        times = self._interval * (done + np.arange(len(emg)))
-        return force * self._mechanics.force_at(np.interp(times, self._pool.times, self._pool.stretches))
-
-    def _length_weights(self, times: Floats) -> Floats:
+    def _length_weights(self, muscle: int, times: Floats) -> Floats:
         """(stretches, times)"""
-        pool, numbers = self._moving, np.arange(len(self._muscle.stretches))
-        places = np.interp(np.interp(times, pool.times, pool.stretches), self._muscle.stretches, numbers)
-        return np.maximum(1 - np.abs(places - numbers[:, None]), 0)
+        stretch, known = (
+            self.stretches[0 if self._potentials.is_deformed else muscle],
+            self._potentials.muscles[muscle].stretches,
+        )
+        numbers = np.arange(len(known))
+        return np.maximum(1 - np.abs(np.interp(stretch(times), known, numbers) - numbers[:, None]), 0)
 
 
-def _joined(earlier: np.ndarray, *columns: np.ndarray) -> np.ndarray:
-    """With further records, in the order of their first column. That keeps a potential in the cache."""
-    records = np.empty(len(earlier) + len(columns[0]), earlier.dtype)
-    records[: len(earlier)] = earlier
-    for name, column in zip(earlier.dtype.names or (), columns, strict=True):
-        records[name][len(earlier) :] = column
-    return records[records["row"].argsort(kind="stable")]
+def _joined(*parts: Floats) -> Floats:
+    """In the order of their first column, which keeps a potential in the processor's cache."""
+    rows = np.concatenate(parts)
+    return rows[rows[:, 0].argsort(kind="stable")]

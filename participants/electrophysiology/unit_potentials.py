@@ -40,6 +40,9 @@ _SPACINGS, _SPACING_AT_1_HZ = (0.04, 0.1), 200.0
 _PATHS_AT_ONCE = 400
 _NEGLIGIBLE = 3e-4
 """Of a unit's peak. The samples at either end in which every unit stays below it are dropped."""
+_RINGING = 10
+"""In ms or in samples, whichever is longer. Nothing is kept from earlier before a firing, since a stream lags
+by that time."""
 
 
 class Field(Protocol):
@@ -97,6 +100,8 @@ def motor_units(
         )
     spacing = float(np.clip(_SPACING_AT_1_HZ / rate, *_SPACINGS))
 
+    known: dict[bytes, list[Wave]] = {}
+
     def of_muscle(muscle: Muscle, given: PoolSettings, wanted: Floats) -> MotorUnits:
         with given.locating_errors():
             pool = build_pool(muscle.paths, muscle.section_for(given.units), given.units)
@@ -104,7 +109,7 @@ def motor_units(
             fibres = FibrePopulation(
                 pool, muscle.paths, tracks[0].resting_lengths, settings.fibres, given.units.seed
             )
-            return MotorUnits(muscle, wanted, tracks, pool, fibres, waves_of(pool, settings))
+            return MotorUnits(muscle, wanted, tracks, pool, fibres, waves_of(pool, settings, known))
 
     return list(map(of_muscle, anatomy.muscles, settings.pools(), stretches))
 
@@ -156,6 +161,7 @@ def unit_potentials(
                 )
                 log.info("Computed the unit potentials of %s%s.", units.muscle.name, at)
     first, last = _audible([potentials for by_stretch in values for potentials in by_stretch], window.delay)
+    first = max(first, window.delay - max(int(_RINGING * rate / 1000), _RINGING))
     kept = slice(OVERSAMPLING * first, OVERSAMPLING * last)
     muscles = [
         MusclePotentials(

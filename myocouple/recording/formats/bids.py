@@ -3,8 +3,10 @@
 import gzip
 import json
 import re
-from collections.abc import Iterable
-from dataclasses import replace
+from collections import deque
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import astuple, dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from adapter.errors import ConfigurationError
+from adapter.files import replacing
 from adapter.text import as_cell, read_text
 from myocouple.recording.formats.edf import labels_of, write_edf
 from myocouple.recording.formats.tables import formatted
@@ -23,9 +26,13 @@ from participants.common.settings.tables import EXCEL, MAX_BYTES
 _README = """\
 Simulated surface EMG, written by myocouple {version}. No person was recorded.
 
-The events file lists every firing of every motor unit. code/ has all settings of each simulation.
+The events file lists any trials, and every firing of every motor unit. code/ has all settings of each
+simulation.
 """
-_DESCRIPTION = "dataset_description.json"
+_DESCRIPTION, _UNDER_WAY = "dataset_description.json", ".adding-{}"
+_FIRST_COLUMNS = {"participants": "participant_id", "sessions": "session_id", "scans": "filename"}
+_FIRING = "%.7f\t0\t%d\tfiring\t%s\n"
+_OTHER = "recording.subject or session"
 _REFERENCES = {
     "skin": "the mean potential of the limb's skin",
     "start": "the mean potential of the limb's start",
@@ -36,29 +43,73 @@ _REFERENCES = {
 }
 
 
+@dataclass(frozen=True, order=True)
+class Names:
+    """Those of a recording's files, from the data set's root. Each part has its prefix, or is empty."""
+
+    subject: str
+    session: str
+    task: str
+    run: str
+
+    @classmethod
+    def of(cls, settings: RecordingSettings) -> "Names":
+        labels = {
+            "sub": settings.subject,
+            "ses": settings.session,
+            "task": settings.task,
+            "run": settings.run,
+        }
+        return cls(*(f"{prefix}-{label}" if label else "" for prefix, label in labels.items()))
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.subject, self.session, "emg")
+
+    @property
+    def prefix(self) -> str:
+        """Of the files that a session's recordings share."""
+        return "_".join(filter(None, [self.subject, self.session]))
+
+    @property
+    def stem(self) -> str:
+        return "_".join(filter(None, astuple(self)))
+
+    @property
+    def emg(self) -> Path:
+        return self.folder / f"{self.stem}_emg.bdf"
+
+    @property
+    def settings(self) -> Path:
+        return Path("code", f"{self.stem}_settings.json")
+
+
+def begin_data_set(root: Path) -> None:
+    """Unless it is one of ours already."""
+    if is_our_data_set(root):
+        return
+    if root.is_file() or any(not path.name.startswith(".") for path in root.glob("*")):
+        raise InputError(
+            f"{root}: this is neither empty nor a data set of myocouple.\nChoose another folder."
+        )
+    root.mkdir(parents=True, exist_ok=True)
+    origin = {"Name": "myocouple", "Version": metadata.version("myocouple")}
+    about = {"Name": "Simulated surface EMG", "BIDSVersion": "1.11.1", "DatasetType": "raw"}
+    _json(root / _DESCRIPTION, about | {"GeneratedBy": [origin]})
+    (root / "README").write_text(_README.format(version=origin["Version"]))
+
+
 def write_bids(root: Path, recording: Signals) -> None:
     amplifier = RecordingSettings.model_construct(**recording.settings.get("recording", {}))
-    version = metadata.version("myocouple")
+    version, names = metadata.version("myocouple"), Names.of(amplifier)
     # A table has to name a channel as the BDF file does.
     as_text = replace(recording, channels=list(map(_cell, recording.channels)))
-    subject, labels = f"sub-{amplifier.subject}", labels_of(as_text.channels)
-    folder, stem = root / subject / "emg", f"{subject}_task-{amplifier.task}"
+    folder, stem, labels = root / names.folder, names.stem, labels_of(as_text.channels)
+    begin_data_set(root)
     folder.mkdir(parents=True)
     (root / "code").mkdir()
-    (root / "README").write_text(_README.format(version=version))
-    _json(root / "code" / f"{stem}_settings.json", recording.settings)
-    origin = {"Name": "myocouple", "Version": version}
-    _json(
-        root / _DESCRIPTION,
-        {
-            "Name": "Simulated surface EMG",
-            "BIDSVersion": "1.11.1",
-            "DatasetType": "raw",
-            "GeneratedBy": [origin],
-        },
-    )
-    _tsv(root / "participants.tsv", ["participant_id"], [[subject]])
-
+    _json(root / names.settings, recording.settings)
+    _tsv(root / "participants.tsv", ["participant_id"], [[names.subject]])
     write_edf(folder / f"{stem}_emg.bdf", as_text)
     filters: dict[str, Any] = (
         {
@@ -87,7 +138,9 @@ def write_bids(root: Path, recording: Signals) -> None:
             "SoftwareFilters": filters or "n/a",
         },
     )
-    muscle = _cell(recording.muscles[0])
+    muscle = (
+        "n/a" if recording.settings["electrodes"].get("layout") == "rings" else _cell(recording.muscles[0])
+    )
     states = ["bad" if name in amplifier.bad_channels else "good" for name in recording.channels]
     _tsv(
         folder / f"{stem}_channels.tsv",
@@ -98,9 +151,9 @@ def write_bids(root: Path, recording: Signals) -> None:
         [label, *(f"{x:.4f}" for x in place), "limb"]
         for label, place in zip(labels, recording.positions, strict=True)
     )
-    _tsv(folder / f"{subject}_electrodes.tsv", ["name", "x", "y", "z", "coordinate_system"], places)
+    _tsv(folder / f"{names.prefix}_electrodes.tsv", ["name", "x", "y", "z", "coordinate_system"], places)
     _json(
-        folder / f"{subject}_space-limb_coordsystem.json",
+        folder / f"{names.prefix}_space-limb_coordsystem.json",
         {
             "EMGCoordinateSystem": "Other",
             "EMGCoordinateSystemDescription": "The anatomy's. A differential is amid its electrodes.",
@@ -132,52 +185,73 @@ def is_our_data_set(root: Path) -> bool:
 
 
 def add_to_data_set(single: Path, root: Path) -> None:
-    """Move the recording of a data set that has only one into another. Nothing there is overwritten."""
-    (subject,) = single.glob("sub-*")
-    files = {
-        path: root / path.relative_to(single) for path in [*subject.glob("emg/*"), *single.glob("code/*")]
-    }
-    _require_same_case(root, subject.name, files.values())
-    for source, target in sorted(files.items(), key=lambda pair: "_task-" not in pair[0].name):
-        if target.exists() and ("_task-" in target.name or target.read_bytes() != source.read_bytes()):
-            keys = "recording.subject" + " or recording.task" * ("_task-" in target.name)
-            raise InputError(f"{root}: it already has {target.name}.\nGive this recording another {keys}.")
-    table = root / "participants.tsv"
-    header, *rows = _participants(table)
+    """Move the recording of a data set that has only one into another. No whole recording there is replaced.
+
+    Its settings come last. Files without them are what a killed process has left.
+    """
+    (subject,), (settings,) = single.glob("sub-*"), single.glob("code/*")
+    files = {path: root / path.relative_to(single) for path in [*subject.rglob("*.*"), settings]}
+    _require_same_case(root, files.values())
+    emg = next(target for target in files.values() if target.suffix == ".bdf")
+    if emg.exists() and (files[settings].exists() or not (root / _UNDER_WAY.format(emg.stem)).exists()):
+        raise InputError(
+            f"{root}: it already has {emg.name}.\nGive this recording another {_OTHER}, task or run."
+        )
+    for source, target in files.items():
+        if "_task-" not in target.name and target.exists() and target.read_bytes() != source.read_bytes():
+            raise InputError(
+                f"{root}: it already has another {target.name}.\nGive this recording another {_OTHER}."
+            )
+    merge_into_table(root / "participants.tsv", {subject.name: {}})
+    (mark := root / _UNDER_WAY.format(emg.stem)).touch()
     for source, target in files.items():
         target.parent.mkdir(parents=True, exist_ok=True)
         source.replace(target)
-    if subject.name not in (row[0].strip('"') for row in rows):
-        _tsv(single / table.name, header, [*rows, [subject.name, *["n/a"] * (len(header) - 1)]])
-        (single / table.name).replace(table)
+    mark.unlink()
 
 
-def _require_same_case(root: Path, subject: str, targets: Iterable[Path]) -> None:
+def merge_into_table(path: Path, rows: Mapping[str, Mapping[str, str]]) -> None:
+    """Into that of the participants, the sessions or the scans: values by row and key. The rest of it
+    stays."""
+    first = _FIRST_COLUMNS[path.stem.rpartition("_")[2]]
+    header, *known = _table(path, first)
+    table = {row[0].strip('"'): dict(zip(header, row, strict=False)) for row in known}
+    keys = {re.sub(r"\W", "_", key): key for values in rows.values() for key in values}
+    before = deepcopy(table)
+    for name, values in rows.items():
+        table.setdefault(name, {header[0]: name}).update({x: _cell(values[key]) for x, key in keys.items()})
+    header = list(dict.fromkeys([*header, *keys]))
+    if table != before:
+        _tsv(path, header, ([row.get(column, "n/a") for column in header] for row in table.values()))
+    if keys and not (sidecar := path.with_suffix(".json")).exists():
+        _json(
+            sidecar, {column: {"Description": f"The key {key} of the case"} for column, key in keys.items()}
+        )
+
+
+def _require_same_case(root: Path, targets: Iterable[Path]) -> None:
     """BIDS forbids labels that differ only in their letter case, since many file systems would merge them."""
-    present = [path.name for path in [*root.glob("sub-*"), *root.glob("sub-*/*/*_task-*")]]
+    present = [path.name for path in [*root.glob("sub-*"), *root.glob("sub-*/**/*_emg.bdf")]]
     known = {label.lower(): label for name in present for label in name.split("_")}
-    for label in [
-        subject,
-        *(label for path in targets for label in path.name.split("_") if "task-" in label),
-    ]:
-        if known.get(label.lower(), label) != label:
-            key = "recording.subject" if label == subject else "recording.task"
+    keys = {"sub": "subject", "ses": "session", "task": "task"}
+    for label in [label for path in targets for label in path.name.split("_")]:
+        if (key := keys.get(label.partition("-")[0])) and known.get(label.lower(), label) != label:
             raise InputError(
                 f"{root}: it has {known[label.lower()]}, from which {label} differs only in letter case.\n"
-                f"Give this recording the same {key}, or one that differs by more."
+                f"Give this recording the same recording.{key}, or one that differs by more."
             )
 
 
-def _participants(path: Path) -> list[list[str]]:
+def _table(path: Path, first: str) -> list[list[str]]:
     """The header and the rows. A spreadsheet may have saved them in its own encoding."""
     try:
         lines = read_text(path, MAX_BYTES, EXCEL).split("\n") if path.exists() else []
     except ConfigurationError as error:
         raise InputError(str(error)) from None
-    rows = [line.split("\t") for line in lines if line.strip()] or [["participant_id"]]
-    if rows[0][0].strip('"') != "participant_id":
+    rows = [line.split("\t") for line in lines if line.strip()] or [[first]]
+    if rows[0][0].strip('"') != first:
         raise InputError(
-            f"{path}:1: its first column is not participant_id.\nSave it with tabs between the columns."
+            f"{path}:1: its first column is not {first}.\nSave it with tabs between the columns."
         )
     return rows
 
@@ -185,22 +259,31 @@ def _participants(path: Path) -> list[list[str]]:
 def _write_events(path: Path, recording: Signals) -> None:
     _tsv(path, ["onset", "duration", "sample", "trial_type", "unit_id", "muscle"], [])
     ends = np.array([f"{unit}\t{_cell(muscle)}" for unit, muscle in enumerate(recording.muscles)], object)
+    trials = deque(recording.trials)
     with path.open("a", encoding="utf-8") as file:
         for block in recording.blocks():
             units, times = recording.firings_in(
                 block.start * 1000 / recording.rate, block.stop * 1000 / recording.rate
             )
             samples = np.minimum(np.rint(times * recording.rate / 1000), len(recording.emg) - 1)
-            file.write(
-                formatted(np.column_stack([times / 1000, samples, ends[units]]), "%.7f\t0\t%d\tfiring\t%s\n")
-            )
+            rows, done = np.column_stack([times / 1000, samples, ends[units]]), 0
+            while trials and trials[0].start < block.stop * 1000 / recording.rate:
+                trial = trials.popleft()
+                file.write(formatted(rows[done : (done := int(times.searchsorted(trial.start)))], _FIRING))
+                onset, duration = trial.start / 1000, (trial.end - trial.start) / 1000
+                file.write(
+                    f"{onset:.7f}\t{duration:.7f}\t{round(onset * recording.rate)}\t"
+                    f"{_cell(trial.gesture)}\tn/a\tn/a\n"
+                )
+            file.write(formatted(rows[done:], _FIRING))
     _json(
         path.with_suffix(".json"),
         {
             "sample": {"Description": "The nearest sample, counted from 0"},
             "trial_type": {
                 "Description": "The kind of event",
-                "Levels": {"firing": "A motor unit fires at its junctions"},
+                "Levels": {"firing": "A motor unit fires at its junctions"}
+                | {_cell(trial.gesture): "A trial of this gesture" for trial in recording.trials},
             },
             "unit_id": {"Description": "The motor unit, counted from 0 in the order of recruitment"},
             "muscle": {"Description": "The muscle that the motor unit belongs to"},
@@ -228,8 +311,10 @@ def _cell(text: str) -> str:
 
 
 def _json(path: Path, content: dict[str, Any]) -> None:
-    path.write_text(json.dumps(content, indent=2) + "\n")
+    with replacing(path) as file:
+        file.write(f"{json.dumps(content, indent=2)}\n".encode())
 
 
 def _tsv(path: Path, header: list[str], rows: Iterable[list[str]]) -> None:
-    path.write_text("".join("\t".join(row) + "\n" for row in [header, *rows]), "utf-8")
+    with replacing(path) as file:
+        file.write("".join("\t".join(row) + "\n" for row in [header, *rows]).encode())

@@ -96,7 +96,7 @@ def write_edf(path: Path, recording: Signals) -> None:
 
 
 def _annotations(recording: Signals, block: slice, count: int, seconds: str) -> list[bytes]:
-    """For each data record of a block: its time, and its firings as "unit N"."""
+    """For each data record of a block: its time, its firings as "unit N", and its trials."""
     numbers = np.arange(block.start // count, -(-block.stop // count) + 1)
     edges = numbers * count * 1000 / recording.rate
     units, times = recording.firings_in(edges[0], edges[-1])
@@ -104,6 +104,12 @@ def _annotations(recording: Signals, block: slice, count: int, seconds: str) -> 
         f"+{time / 1000:.6f}\x14unit {unit}\x14\0"
         for unit, time in zip(units.tolist(), times.tolist(), strict=True)
     ]
+    for trial in reversed([trial for trial in recording.trials if edges[0] <= trial.start < edges[-1]]):
+        place, seconds_held = int(np.searchsorted(times, trial.start)), (trial.end - trial.start) / 1000
+        texts.insert(
+            place, f"+{trial.start / 1000:.6f}\x15{seconds_held:.6f}\x14{_ascii(trial.gesture)}\x14\0"
+        )
+        times = np.insert(times, place, trial.start)
     cuts = np.searchsorted(times, edges)
     return [
         f"+{number * float(seconds):.6f}\x14\x14\0{'' if number else _pools(recording)}"

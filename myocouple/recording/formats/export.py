@@ -3,8 +3,8 @@
 import fcntl
 import os
 import tempfile
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -23,6 +23,7 @@ _WRITERS = {
     "emg.csv": ("tables", "write_emg"),
     AMPLIFIED: ("tables", "write_emg"),
     "units.csv": ("tables", "write_units"),
+    "trials.csv": ("tables", "write_trials"),
     "force.csv": ("tables", "write_force"),
     "firings.csv": ("tables", "write_firings"),
     "electrodes.csv": ("tables", "write_electrodes"),
@@ -52,17 +53,29 @@ def export(recording: Signals, folder: Path, formats: Collection[str]) -> list[P
     return write_files(recording, folder, names, _add)
 
 
-def _add(draft: Path, target: Path) -> Path:
-    descriptor = os.open(target.parent, os.O_RDONLY)
+def join_data_set(recording: Signals, root: Path) -> None:
+    """Add a recording to one of ours."""
+    write_files(recording, root, ["bids"], lambda draft, _: _add(draft, root, root))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Several processes may write to one data set at once."""
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
         with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(descriptor, fcntl.LOCK_EX)  # the ranks of a sweep may write to one data set at once
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _add(draft: Path, target: Path, lock: Path | None = None) -> Path:
+    with locked(lock or target.parent):
         if not is_our_data_set(target):
             return draft.replace(target)
         add_to_data_set(draft, target)
         return target
-    finally:
-        os.close(descriptor)
 
 
 def write_files(
@@ -79,7 +92,9 @@ def write_files(
         folder.mkdir(parents=True, exist_ok=True)
         remove_abandoned(folder, ".export-*")
         for name in names:
-            if name == "force.csv" and np.isnan(recording.force[0]):
+            if (name == "force.csv" and np.isnan(recording.force[0])) or (
+                name == "trials.csv" and not recording.trials
+            ):
                 continue
             module, function = _WRITERS[name]
             write: Callable[[Path, Signals], None] = getattr(

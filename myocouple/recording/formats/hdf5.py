@@ -15,6 +15,7 @@ import numpy as np
 from myocouple.recording.signals import Fatigue, Signals
 from participants.common.errors import InputError, SimulationError
 from participants.common.run.results_folder import FORMAT_VERSION
+from participants.common.settings.sections.trials import Trial
 
 _MAPPED_FROM = 8_000_000
 """In bytes. A map holds a file descriptor for as long as it lives."""
@@ -48,6 +49,8 @@ def filling(path: Path, recording: Signals) -> Iterator[tuple[Any, Any]]:
                 for name in _OF_FATIGUE:
                     file[f"fatigue/{name}"] = getattr(fatigue, name)
                 file["fatigue"].attrs["failures"] = json.dumps(fatigue.failures)
+            for name in ("gesture", "start", "end") if recording.trials else ():
+                file[f"trials/{name}"] = [getattr(trial, name) for trial in recording.trials]
             emg = file.create_dataset("emg", recording.emg.shape, np.float32)
             force = file.create_dataset("force", (len(emg), 1 + len(recording.other_forces)), np.float32)
             force.attrs["further_muscles"] = json.dumps(list(recording.other_forces))
@@ -105,6 +108,7 @@ def streamed(path: Path) -> Iterator[Signals]:
                 other_forces=dict(zip(further, force.T[1:], strict=True)),
                 settings=json.loads(file["settings"][()]),
                 fatigue=_fatigue(file["fatigue"]) if "fatigue" in file else None,
+                trials=_trials(file["trials"]) if "trials" in file else [],
             )
         except (KeyError, OSError, ValueError) as error:
             raise _unreadable(path, error) from None
@@ -119,6 +123,12 @@ def read_hdf5(path: Path) -> Signals:
 def _fatigue(group: Any) -> Fatigue:
     times, capacity, velocity = (group[name][()] for name in _OF_FATIGUE)
     return Fatigue(times, capacity, velocity, json.loads(group.attrs["failures"]))
+
+
+def _trials(group: Any) -> list[Trial]:
+    return list(
+        map(Trial, group["gesture"].asstr()[()], group["start"][()].tolist(), group["end"][()].tolist())
+    )
 
 
 def _mapped(path: Path, data: Any) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A recording as CSV tables."""
 
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,10 @@ def write_units(path: Path, recording: Signals) -> None:
     facts = {name: recording.units[name] for name in _UNITS_OF_FACTS if name in recording.units}
     rows = zip(range(len(recording.firings)), recording.muscles, *facts.values(), strict=True)
     write_table(path, ["unit", "muscle", *(name + _UNITS_OF_FACTS[name] for name in facts)], rows)
+
+
+def write_trials(path: Path, recording: Signals) -> None:
+    write_table(path, ["gesture", "start_ms", "end_ms"], map(astuple, recording.trials))
 
 
 def _write_signals(path: Path, recording: Signals, names: list[str], signals: list[np.ndarray]) -> None:

@@ -16,7 +16,7 @@ SETTINGS, SUMMARY, COUPLING, REPORT = "settings.json", "summary.json", "coupling
 PREVIEW, SAVES, RECORDING = "geometry.npz", "restart", "recording.h5"
 EXPORTS = {
     "hdf5": [RECORDING],
-    "csv": ["emg.csv", "force.csv", "firings.csv", "electrodes.csv", "units.csv"],
+    "csv": ["emg.csv", "force.csv", "firings.csv", "electrodes.csv", "units.csv", "trials.csv"],
     "edf": ["recording.edf"],
     "bdf": ["recording.bdf"],
     "bids": ["bids"],

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 
+import numpy as np
+
 from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.mechanics import OF_SHAPE
 from participants.common.settings.sections.muscle_case import Settings
@@ -40,7 +42,12 @@ _ONLY_RECORD = (
 
 def setting_warnings(settings: Settings, command: str) -> list[str]:
     found = _crowding(settings.electrodes)
-    if command == "record" and settings.fatigue.model_fields_set and not settings.fatigue.enabled:
+    if command == "stream" and settings.recording.formats:
+        found.append("recording.formats has no effect on a stream. A block's export writes them.")
+    if command == "record" and not any(np.any(np.array(x.firing.course)[:, 1]) for x in settings.pools()):
+        is_meant = "drive" in settings.firing.model_fields_set
+        found += ["No muscle has a drive. Give [[trials]], or firing.drive."] * (not is_meant)
+    if command != "run" and settings.fatigue.model_fields_set and not settings.fatigue.enabled:
         unused = [key for key in _given(settings.fatigue, "fatigue.") if key != "fatigue.enabled"]
         found += [f"{', '.join(unused)} has no effect unless fatigue.enabled is true."] * bool(unused)
     if keys := _keys_of_other_command(settings, command):

@@ -120,7 +120,7 @@ def load_settings(source: CaseSource) -> Any:
 
 def _validate(model: type[RunSettings], tables: dict[str, Any], source: CaseSource) -> Any:
     try:
-        return model.model_validate(tables, context={"folder": source.folder})
+        return model.model_validate(tables, context={"folder": source.folder} | _of_columns(tables))
     except ValidationError as error:
         if (first := error.errors()[0])["type"] == "twice":  # an override beats the same under its other name
             older, newer = sorted(first["ctx"].values(), key=source.turn_of)
@@ -129,6 +129,20 @@ def _validate(model: type[RunSettings], tables: dict[str, Any], source: CaseSour
                 del functools.reduce(dict.__getitem__, parents, tables)[last]
                 return _validate(model, tables, source)
         raise SettingError(*_explain(error.errors(), tables, known_keys(model))) from None
+
+
+def _of_columns(tables: dict[str, Any]) -> dict[str, Any]:
+    """What the drives and stretches from files need to know, and `firing.start` of them."""
+
+    def has_columns(table: Any) -> bool:
+        items = table.items() if isinstance(table, dict) else ()
+        return any(
+            (key in ("drive", "stretch", "opensim") and isinstance(x, dict)) or has_columns(x)
+            for key, x in items
+        )
+
+    start = firing.get("start") if isinstance(firing := tables.get("firing"), dict) else None
+    return {"has_columns": has_columns(tables), "start": start}
 
 
 def _with_whole_table(source: CaseSource, error: SettingError) -> Any:

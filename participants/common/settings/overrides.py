@@ -69,7 +69,7 @@ def parse_overrides(arguments: Iterable[str]) -> list[Override]:
             value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             value = text
-        overrides.append(Override(key, _typed(value), f"--set {argument}"))
+        overrides.append(Override(key, typed(value), f"--set {argument}"))
     return overrides
 
 
@@ -82,7 +82,7 @@ def python_overrides(settings: Mapping[str, Any] | None) -> list[Override]:
     overrides = []
     for key, given in (settings or {}).items():
         label = f"settings[{json.dumps(str(key), ensure_ascii=False)}]"
-        overrides.append(Override(str(key), _typed(_plain(label, given)), label, True))
+        overrides.append(Override(str(key), typed(_plain(label, given)), label, True))
     return overrides
 
 
@@ -92,13 +92,16 @@ def write_overrides(path: Path, settings: Mapping[str, Any] | None) -> str:
     return f"{FROM_FILE}{path}"
 
 
-def _typed(value: Any) -> Any:
-    """With each text in it, however deep, marked as typed in the working folder."""
+def typed(value: Any, folder: Path | None = None) -> Any:
+    """With each text in it, however deep, marked as typed in a folder: by default the working one."""
     if isinstance(value, dict):
-        return {name: _typed(inner) for name, inner in value.items()}
+        return {name: typed(inner, folder) for name, inner in value.items()}
     if isinstance(value, list):
-        return list(map(_typed, value))
-    return TypedText(value) if isinstance(value, str) else value
+        return [typed(inner, folder) for inner in value]
+    if isinstance(value, str):
+        value = TypedText(value)
+        value.folder = folder or value.folder
+    return value
 
 
 def _plain(label: str, value: Any) -> Any:

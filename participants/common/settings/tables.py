@@ -154,7 +154,7 @@ def find_table(path: Path, required: Sequence[str]) -> Table | None:
     for (start, line), delimiter in product(enumerate(lines[:100]), _DELIMITERS):
         header = _names(split_line(line.lstrip("#%"), delimiter))
         if all(sum(bool(re.fullmatch(pattern, name)) for name in header) == 1 for pattern in required):
-            return _rows_under(path, lines, start, delimiter, header)
+            return table_under(path, lines, start, delimiter)
     return None
 
 
@@ -189,7 +189,9 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
     ]
 
 
-def _rows_under(path: Path, lines: list[str], start: int, delimiter: str, header: list[str]) -> Table:
+def table_under(path: Path, lines: list[str], start: int, delimiter: str) -> Table:
+    """The rows under the header in one of a file's lines."""
+    header = _names(split_line(lines[start].lstrip("#%"), delimiter))
     rows, numbers = list[list[str]](), []
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = split_line(line, delimiter)

@@ -5,6 +5,7 @@ import numpy as np
 from adapter.arrays import Floats
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.muscle_case import PoolSettings
+from participants.electrophysiology.motor_units.course import Course
 from participants.electrophysiology.motor_units.fatigue import Fatigue
 from participants.electrophysiology.motor_units.neurons import PERIOD, RateCoding
 from participants.electrophysiology.motor_units.twitches import steady_force, twitch_times
@@ -26,28 +27,30 @@ class Drive:
 
     def __init__(self, pool: PoolSettings, sizes: Floats | None) -> None:
         """The units' tetanic forces are proportional to their `sizes`."""
-        self._knots, self._wanted = np.transpose(pool.firing.course)
+        knots, wanted = np.transpose(pool.firing.course if pool.firing.is_driven else [[0.0, 0.0]])
         self._is_force, self._near = pool.firing.drive_is == "force", (0, 1)
+        self._table = LEVELS, LEVELS
+        """Some excitations, and the drives that they answer."""
+        if self._is_force:
+            parts = int(np.clip(_MOST_KNOTS // len(knots), 1, 25))
+            knots, wanted = (
+                np.append(np.linspace(x[:-1], x[1:], parts, False).T, x[-1]) for x in (knots, wanted)
+            )
+            self._sizes, rested = _force_curve(pool, sizes)
+            self._table = LEVELS, rested + 1e-12 * LEVELS
+        self.wanted = Course(np.ascontiguousarray(knots), np.ascontiguousarray(wanted))
         self.failure = np.nan
         """The first time in ms at which the pool had not the force that was wanted."""
-        if self._is_force:
-            parts = int(np.clip(_MOST_KNOTS // len(self._knots), 1, 25))
-            self._knots, self._wanted = (
-                np.append(np.linspace(x[:-1], x[1:], parts, False).T, x[-1])
-                for x in (self._knots, self._wanted)
-            )
-            self._sizes, self._rested = _force_curve(pool, sizes)
 
-    def in_period(self, start: float, fatigue: Fatigue | None) -> tuple[Floats, Floats]:
-        """Times in ms around the period that begins at `start`, and the excitations from 0 to 1 at them."""
-        first, last = self._knots.searchsorted([start - 1, start + PERIOD + 1])
-        knots, wanted = (x[max(first - 1, 0) : last + 1] for x in (self._knots, self._wanted))
+    def excitation(self, start: float, end: float, fatigue: Fatigue | None) -> Course:
+        """From 0 to 1, between two times in ms."""
+        wanted = self.wanted.around(start - 1, end + 1)
         if not self._is_force:
-            return knots, wanted
-        levels, forces = self._around(wanted, fatigue) if fatigue else (LEVELS, self._rested)
-        if np.isnan(self.failure) and np.interp(start, knots, wanted) > forces[-1] + 1e-9:
-            self.failure = start
-        return knots, np.interp(wanted, forces + 1e-12 * levels, levels)
+            return wanted
+        levels, forces = self._around(wanted.values, fatigue) if fatigue else self._table
+        if fatigue and np.isnan(self.failure) and start % PERIOD == 0:
+            self.failure = start if wanted(np.array(start)) > forces[-1] + 1e-9 else np.nan
+        return Course(wanted.times, np.interp(wanted.values, forces, levels))
 
     def _around(self, wanted: Floats, fatigue: Fatigue) -> tuple[Floats, Floats]:
         """A part of the table that holds the wanted forces. It is sought near the last one."""
@@ -58,7 +61,7 @@ class Drive:
             first, last = low + forces.searchsorted([wanted.min(), wanted.max()])
             if (first > low or low == 0) and (last <= high or high == len(LEVELS) - 1):
                 self._near = min(first, high) - 1, last
-                return LEVELS[low : high + 1], forces
+                return LEVELS[low : high + 1], forces + 1e-12 * LEVELS[low : high + 1]
             margin *= 4
 
 

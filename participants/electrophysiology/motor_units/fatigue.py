@@ -1,7 +1,5 @@
 """A pool that tires, after Potvin and Fuglevand (2017), and recovers at rest. See docs/fatigue.md."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from adapter.arrays import Floats
@@ -11,16 +9,6 @@ from participants.electrophysiology.motor_units.twitches import steady_force, tw
 
 _LONGEST_INTERVAL = 2.5
 """In intervals at the lowest rate. A unit that has been silent for longer is at rest."""
-
-
-@dataclass(frozen=True, eq=False)
-class FatigueCourse:
-    """What became of a pool."""
-
-    capacities: np.ndarray
-    """(periods, units) at the start of each period."""
-    failure: float
-    """The first time in ms at which the force could not be held, or NaN."""
 
 
 class Fatigue:

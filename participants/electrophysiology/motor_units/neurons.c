@@ -3,8 +3,8 @@
 #include <math.h>
 
 typedef struct {
-    double threshold, lowest, highest, gain, adaptation, floor;
-    double due;
+    double threshold, lowest, highest, gain, floor;
+    double adaptation, due;
     const double *intervals;
     long fired;
     double *times;
@@ -12,7 +12,8 @@ typedef struct {
 
 static inline double rate_at(const Neuron *neuron, const double above)
 {
-    const double rate = fmin(neuron->lowest + neuron->gain * fmax(above, 0), neuron->highest);
+    const double unbounded = neuron->lowest + neuron->gain * (above > 0 ? above : 0);
+    const double rate = unbounded < neuron->highest ? unbounded : neuron->highest;
     return rate - neuron->adaptation * (rate - neuron->floor);
 }
 
@@ -26,50 +27,57 @@ static inline void fire(Neuron *neuron, const double time)
 static inline void integrate(
     Neuron *neuron, const double start, const double stop, const double first, const double last, const double input)
 {
-    const double rate = input * rate_at(neuron, first), slope = (input * rate_at(neuron, last) - rate) / (stop - start);
-    const double cycles = (stop - start) * (rate + slope * (stop - start) / 2);
+    const double rate = input * rate_at(neuron, first), later = input * rate_at(neuron, last);
+    const double cycles = (stop - start) * (rate + later) / 2;
     if (first >= 0 && neuron->due <= 0) {
         neuron->due = 0;
         fire(neuron, start);
     }
     while (first >= 0 && last >= 0 && neuron->due < cycles) {
-        const double due = neuron->due, whole = floor(2 * due / (rate + sqrt(fmax(rate * rate + 2 * slope * due, 0))));
+        const double due = neuron->due, slope = (later - rate) / (stop - start);
+        const double whole = floor(2 * due / (rate + sqrt(fmax(rate * rate + 2 * slope * due, 0))));
         fire(neuron, start + whole + (due - whole * (rate + slope * whole / 2)) / (rate + slope * (whole + 0.5)));
     }
     neuron->due -= cycles;
 }
 
-/* The excitation is linear between the `ticks`, and each of these spans has one factor of `inputs`. Rates are in
- * firings a tick. `intervals` is (units, room), and `used` counts those of each unit that it has had. The `times`
- * come unit after unit, with their `counts`. */
+/* One unit, from the first tick to the last. */
+static inline void through(
+    Neuron *neuron, const long spans, const double *ticks, const double *excitations, const double *inputs)
+{
+    const double saturation = (neuron->highest - neuron->lowest) / neuron->gain;
+    for (long s = 0; s < spans; s++) {
+        const double first = excitations[s] - neuron->threshold, last = excitations[s + 1] - neuron->threshold;
+        double start = ticks[s], above = first;
+        for (int k = 0; k < 2; k++) { /* the rate bends at the threshold, and where it saturates */
+            const double bend = (k == (last > first)) * saturation;
+            if ((first >= bend) == (last >= bend))
+                continue;
+            const double slope = (last - first) / (ticks[s + 1] - ticks[s]), before = ticks[s] + floor((bend - first) / slope);
+            for (double stop = before - 1; stop <= before + 2 && stop < ticks[s + 1]; stop++)
+                if (stop > start) {
+                    const double next = first + slope * (stop - ticks[s]);
+                    integrate(neuron, start, stop, above, next, inputs[s]);
+                    start = stop, above = next;
+                }
+        }
+        integrate(neuron, start, ticks[s + 1], above, last, inputs[s]);
+    }
+}
+
+/* A pool's excitation is linear between the `ticks`, and has one factor of `inputs` in each of these spans. A row of
+ * `coding` begins a Neuron, with rates in firings a tick. `intervals` is (units, room), and `used` counts those that
+ * each unit has had. The `times` come unit after unit, with their `counts`. */
 void advance(
     const long spans, const double *ticks, const double *excitations, const double *inputs, const long units,
-    const double *thresholds, const double lowest, const double *highest, const double gain,
-    const double *adaptations, const double floor_rate, double *due, const long room, const double *intervals,
-    long *used, long *counts, double *times)
+    const long *pools, const double (*coding)[5], const double *adaptations, double *due, const long room,
+    const double *intervals, long *used, long *counts, double *times)
 {
     for (long u = 0; u < units; u++) {
+        const double *row = coding[u];
         Neuron neuron = {
-            thresholds[u], lowest, highest[u], gain, adaptations[u], floor_rate, due[u], intervals + u * room + used[u],
-            0, times};
-        for (long s = 0; s < spans; s++) {
-            const double first = excitations[s] - thresholds[u], last = excitations[s + 1] - thresholds[u];
-            const double saturation = (highest[u] - lowest) / gain, slope = (last - first) / (ticks[s + 1] - ticks[s]);
-            double start = ticks[s], above = first;
-            for (int k = 0; k < 2; k++) { /* the rate bends at the threshold, and where it saturates */
-                const double bend = (k == (last > first)) * saturation;
-                if ((first >= bend) == (last >= bend))
-                    continue;
-                const double before = ticks[s] + floor((bend - first) / slope);
-                for (double stop = before - 1; stop <= before + 2 && stop < ticks[s + 1]; stop++)
-                    if (stop > start) {
-                        const double next = first + slope * (stop - ticks[s]);
-                        integrate(&neuron, start, stop, above, next, inputs[s]);
-                        start = stop, above = next;
-                    }
-            }
-            integrate(&neuron, start, ticks[s + 1], above, last, inputs[s]);
-        }
+            row[0], row[1], row[2], row[3], row[4], adaptations[u], due[u], intervals + u * room + used[u], 0, times};
+        through(&neuron, spans, ticks, excitations + pools[u] * (spans + 1), inputs + pools[u] * spans);
         due[u] = neuron.due;
         used[u] += counts[u] = neuron.fired;
         times += neuron.fired;

@@ -1,10 +1,11 @@
-"""A pool's motor neurons, after Fuglevand, Winter and Patla (1993), with input that they share.
+"""Motor neurons, after Fuglevand, Winter and Patla (1993), with input that they share.
 
 A neuron fires whenever its rate has added up to one more interval. Below its threshold the sum runs on at the
 lowest rate, and a firing that falls due there waits for the next recruitment. So a drive that flickers about
 the threshold cannot make it fire faster.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 
@@ -15,15 +16,15 @@ from participants.common.numerics.compiled_kernels import call, load_library
 from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.motor_units import FiringSettings
 from participants.common.settings.sections.muscle_case import PoolSettings
-from participants.electrophysiology.motor_units.seeds import INTERVALS, PHASES, SHARED_INPUT, random_stream
+from participants.electrophysiology.motor_units.common_input import INPUT_STEP, STRONGEST_INPUT, SharedInput
+from participants.electrophysiology.motor_units.course import Course
+from participants.electrophysiology.motor_units.seeds import INTERVALS, PHASES, random_stream
 
 TICK, PERIOD = 0.05, 100.0
 """In ms: the step at which the excitation is sampled, and the time by which a pool advances at once."""
-ADAPTED_RATE = 0.75
+_ADAPTED_RATE = 0.75
 """Of the lowest rate: the one towards which a rate adapts."""
-_TICKS, _INPUT_TICKS = round(PERIOD / TICK), 40
-_INPUT_BAND, _STRONGEST_INPUT = (8.0, 20.0), 3.0
-"""The corners of the shared input in Hz, which are tuned; and the largest factor on the rates."""
+TICKS, _INPUT_TICKS = round(PERIOD / TICK), round(INPUT_STEP / TICK)
 _WIDEST_DEVIATE, _SPARE_INTERVALS = 3.9, 200
 
 
@@ -40,13 +41,25 @@ class Firings:
         parts = [times[slice(*times.searchsorted([start, end]))] for times in trains]
         return cls(np.repeat(np.arange(len(parts)), list(map(len, parts))), np.concatenate(parts))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Firings"]) -> "Firings":
+        units, times = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("units", "times")
+        )
+        return cls(units, times)[np.lexsort([times, units])]
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Firings":
+        return Firings(self.units[chosen], self.times[chosen])
+
     def intervals(self, latest: Floats) -> Floats:
         """Before each firing. `latest` has each unit's firing before these, and is brought up to date."""
-        is_first = np.diff(self.units, prepend=-1) > 0
-        before = np.where(is_first, latest[self.units], np.roll(self.times, 1))
-        is_last = np.roll(is_first, -1)
-        latest[self.units[is_last]] = self.times[is_last]
+        before, follows = latest[self.units], self.units[1:] == self.units[:-1]
+        before[1:][follows] = self.times[:-1][follows]
+        np.maximum.at(latest, self.units, self.times)
         return self.times - before
+
+
+NO_FIRINGS = Firings(np.empty(0, int), np.empty(0))
 
 
 class RateCoding:
@@ -64,71 +77,95 @@ class RateCoding:
         """(drives, units) where each has adapted by some share of the way."""
         above = self.full * drives[:, None] - self.thresholds
         rates = np.minimum(self.lowest + self.gain * above, self.highest)
-        return (rates - adaptations * (rates - ADAPTED_RATE * self.lowest)) * (above >= -1e-12 * self.full)
+        return (rates - adaptations * (rates - _ADAPTED_RATE * self.lowest)) * (above >= -1e-12 * self.full)
 
-
-class SharedInput:
-    """A factor on all rates that fluctuates about 1: noise through a band-pass of first order."""
-
-    def __init__(self, variation: float, seed: int) -> None:
-        times = TICK * _INPUT_TICKS / 1000 * np.arange(int(1500 / _INPUT_BAND[0] / TICK / _INPUT_TICKS))
-        slow, fast = np.exp(-2 * np.pi * np.outer(_INPUT_BAND, times))
-        kernel = np.diff(slow - fast, append=0)
-        self._kernel = variation * kernel / np.linalg.norm(kernel)
-        self._stream = random_stream(seed, SHARED_INPUT)
-        self._noise = self._stream.normal(size=len(kernel) - 1)
-
-    def next(self, count: int) -> Floats:
-        noise = np.append(self._noise, self._stream.normal(size=count))
-        self._noise = noise[count:]
-        return (1 + np.convolve(noise, self._kernel, "valid")).clip(0, _STRONGEST_INPUT)
+    def in_ticks(self) -> Floats:
+        """(units, 5) as neurons.c takes it."""
+        rates = self.lowest, self.highest, self.gain, _ADAPTED_RATE * self.lowest
+        return np.column_stack(np.broadcast_arrays(self.thresholds, *(TICK / 1000 * rate for rate in rates)))
 
 
 class MotorNeurons:
-    """Each unit draws from streams of its own, so a longer recording only adds firings."""
+    """Those of some pools, one after the other. Each unit draws from streams of its own, so a longer
+    recording only adds firings."""
 
-    def __init__(self, pool: PoolSettings) -> None:
-        settings, count = pool.firing, pool.units.count
-        self._settings, self._seed = settings, settings.seed_for(pool.units)
-        self._coding, self._done = RateCoding(settings, count), 0
-        self._input = SharedInput(settings.shared_input, pool.input_seed) if settings.shared_input else None
-        cycles = max(settings.peak_rate) * PERIOD / 1000 * (_STRONGEST_INPUT if self._input else 1)
-        self._most = int(cycles / (1 - settings.jitter * _WIDEST_DEVIATE)) + 2
-        """Of one unit's firings in a period."""
-        require_memory(16 * count * self._most, "firing.peak_rate", "the firings", "Lower it; it is in Hz.")
-        self._streams = [random_stream(self._seed, INTERVALS, unit) for unit in range(count)]
-        self._intervals = np.empty((count, self._most + _SPARE_INTERVALS))
+    def __init__(self, pools: Sequence[PoolSettings]) -> None:
+        codings = [RateCoding(pool.firing, pool.units.count) for pool in pools]
+        self.done = 0
+        """The ticks so far."""
+        self._units = [(pool, unit) for pool in pools for unit in range(pool.units.count)]
+        self._pools = np.repeat(np.arange(len(pools)), [pool.units.count for pool in pools])
+        self._full = np.array([[coding.full] for coding in codings])
+        self._coding = np.vstack([coding.in_ticks() for coding in codings])
+        self._sources = [SharedInput(pool.firing.shared_input, pool.input_seed) for pool in pools]
+        self._is_shared = any(pool.firing.shared_input for pool in pools)
+        self._inputs = np.ones((len(pools), 1))
+        """(pools, spans) of the present period."""
+        most, count = max(_most_firings(pool.firing) for pool in pools), len(self._units)
+        require_memory(16 * count * most, "firing.peak_rate", "the firings", "Lower it; it is in Hz.")
+        self._streams = [_stream(pool, INTERVALS, unit) for pool, unit in self._units]
+        self._intervals = np.empty((count, most + _SPARE_INTERVALS))
         self._used = np.full(count, self._intervals.shape[1])
-        self._due, self._times = np.zeros(count), np.empty(count * self._most)
+        self._due, self._times = np.zeros(count), np.empty(count * most)
         self._kernel = load_library(files(__package__).joinpath("neurons.c").read_text())
 
-    def advance(self, knots: Floats, drives: Floats, adaptations: Floats) -> Firings:
-        """The firings of the next period, under a drive that is linear between some times in ms."""
-        coding, start = self._coding, self._done
-        regular = np.arange(start, start + _TICKS + 1, _INPUT_TICKS if self._input else _TICKS)
-        beside = (np.floor(knots / TICK)[:, None] + [-1, 0, 1, 2]).ravel()
-        ticks = np.union1d(regular, beside[(beside > start) & (beside < start + _TICKS)])
-        excitations = coding.full * np.interp(TICK * ticks, knots, drives)
-        inputs = self._input.next(len(regular) - 1) if self._input else np.ones(1)
-        if start == 0 and self._settings.under_way:
-            for unit in np.flatnonzero(excitations[0] >= coding.thresholds).tolist():
-                self._due[unit] = random_stream(self._seed, PHASES, unit).random()
-        self._draw_intervals()
-        counts, per_tick = np.empty_like(self._used), TICK / 1000
+    def advance(self, stop: int, drives: Sequence[Course], adaptations: Floats) -> Firings:
+        """The firings up to a later tick of the same period."""
+        start, span = self.done, _INPUT_TICKS if self._is_shared else TICKS
+        if start % TICKS == 0:
+            self._begin_period()
+        beside = np.floor(np.concatenate([drive.times for drive in drives]) / TICK)[:, None] + [-1, 0, 1, 2]
+        ticks = np.unique(
+            np.append(np.arange(start // span * span, stop + span, span), beside).clip(start, stop)
+        )
+        excitations = self._full * np.array([drive(TICK * ticks) for drive in drives])
+        inputs = self._inputs.take(ticks[:-1].astype(int) % TICKS // span, axis=1)
+        if start == 0:
+            self._set_under_way(excitations[self._pools, 0] >= self._coding[:, 0])
+        counts = np.empty_like(self._used)
         call(
             self._kernel.advance,
-            *(len(ticks) - 1, ticks, excitations, inputs[regular.searchsorted(ticks[:-1], "right") - 1]),
-            *(len(counts), coding.thresholds, per_tick * coding.lowest, per_tick * coding.highest),
-            *(per_tick * coding.gain, adaptations, per_tick * ADAPTED_RATE * coding.lowest, self._due),
-            *(self._intervals.shape[1], self._intervals, self._used, counts, self._times),
+            *(
+                len(ticks) - 1,
+                ticks,
+                excitations,
+                inputs,
+                len(counts),
+                self._pools,
+                self._coding,
+                adaptations,
+            ),
+            *(self._due, self._intervals.shape[1], self._intervals, self._used, counts, self._times),
         )
-        self._done += _TICKS
+        self.done = stop
         return Firings(np.repeat(np.arange(len(counts)), counts), TICK * self._times[: counts.sum()])
 
-    def _draw_intervals(self) -> None:
-        """As shares of the mean one, for the units that might run out of them."""
-        for unit in np.flatnonzero(self._used > _SPARE_INTERVALS):
-            used, intervals = self._used[unit], self._intervals[unit]
-            deviates = self._streams[unit].normal(size=used).clip(-_WIDEST_DEVIATE, _WIDEST_DEVIATE)
-            intervals[:] = np.append(intervals[used:], 1 + self._settings.jitter * deviates)
-            self._used[unit] = 0
+    def _set_under_way(self, is_recruited: np.ndarray) -> None:
+        for number in np.flatnonzero(is_recruited):
+            pool, unit = self._units[number]
+            self._due[number] = _stream(pool, PHASES, unit).random() if pool.firing.under_way else 0
+
+    def _begin_period(self) -> None:
+        """Draw its input, and intervals as shares of the mean one for the units that might run out of
+        them."""
+        if self._is_shared:
+            self._inputs = np.array([source.next(TICKS // _INPUT_TICKS) for source in self._sources])
+        for number in np.flatnonzero(self._used > _SPARE_INTERVALS):
+            used, intervals, jitter = (
+                self._used[number],
+                self._intervals[number],
+                self._units[number][0].firing.jitter,
+            )
+            deviates = self._streams[number].normal(size=used).clip(-_WIDEST_DEVIATE, _WIDEST_DEVIATE)
+            intervals[:] = np.append(intervals[used:], 1 + jitter * deviates)
+            self._used[number] = 0
+
+
+def _stream(pool: PoolSettings, purpose: int, unit: int) -> np.random.Generator:
+    return random_stream(pool.firing.seed_for(pool.units), purpose, unit)
+
+
+def _most_firings(settings: FiringSettings) -> int:
+    """Of one unit in a period."""
+    cycles = max(settings.peak_rate) * PERIOD / 1000 * (STRONGEST_INPUT if settings.shared_input else 1)
+    return int(cycles / (1 - settings.jitter * _WIDEST_DEVIATE)) + 2

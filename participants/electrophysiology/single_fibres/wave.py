@@ -10,6 +10,7 @@ lengths and the velocity scale with the root of the diameter, so one wave serves
 
 import logging
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -73,8 +74,11 @@ def rosenfalck() -> Wave:
     )
 
 
-def waves_of(pool: Pool, settings: Settings) -> list[Wave]:
-    """A wave for each unit. Units that differ only a little in their diameter share theirs."""
+def waves_of(pool: Pool, settings: Settings, known: dict[bytes, list[Wave]] | None = None) -> list[Wave]:
+    """A wave for each unit. Units that differ only a little in their diameter share theirs.
+
+    So do pools with the same kinds of fibre, if they are given one dict of those that are `known`.
+    """
     if settings.fibres.wave == "rosenfalck":
         return [rosenfalck()] * len(pool)
     constants = settings.membrane.constants
@@ -91,7 +95,16 @@ def waves_of(pool: Pool, settings: Settings) -> list[Wave]:
         steps = np.geomspace(am.min(), am.max(), _MOST_DIAMETERS)
         am = steps[np.abs(np.log(am[:, None] / steps)).argmin(axis=1)]
     kinds, of_unit = np.unique(np.column_stack([am, pool.cm, *listed.values()]), axis=0, return_inverse=True)
-    by_kind = constants | dict(zip(listed, kinds.T[2:].tolist(), strict=True))
+    known, key = {} if known is None else known, kinds.tobytes()
+    if key not in known:
+        known[key] = _of_kinds(
+            kinds, constants | dict(zip(listed, kinds.T[2:].tolist(), strict=True)), settings
+        )
+    return [known[key][index] for index in of_unit.ravel()]
+
+
+def _of_kinds(kinds: Floats, by_kind: dict[str, Any], settings: Settings) -> list[Wave]:
+    """Their first columns are Am and Cm, and the membrane's constants are given `by_kind`."""
     scales = np.sqrt(settings.muscle.intracellular[0] / (kinds[:, 0] * kinds[:, 1]))
     dx = settings.muscle.cell_length
     for warning in cable_warnings(dx, scales.min()):
@@ -129,7 +142,7 @@ def waves_of(pool: Pool, settings: Settings) -> list[Wave]:
                 "the step of the membranes; recording.rate sets the samples.",
                 *(step, 10 * coarse, usual, 10 * fine),
             )
-    return [waves[index] for index in of_unit.ravel()]
+    return waves
 
 
 def _until_at_rest(model: MembraneModel, settings: Settings, am: Floats, cm: Floats, nodes: int) -> Floats:

@@ -22,7 +22,9 @@ HALF_SPENT = BOX | {
 
 def last_firing(**keys):
     made = Subject(settings=HALF_SPENT).replace({"fatigue": keys}).record()
-    assert made.fatigue.capacity[15, 0] == pytest.approx(0.5, abs=0.005)
+    assert made.fatigue.capacity[15, 0] == pytest.approx(
+        0.5 - 0.027, abs=0.005
+    )  # the first twitch is unfused
     return made, 1 - made.fatigue.capacity[15, 0], made.times[15_000:] - 1500
 
 

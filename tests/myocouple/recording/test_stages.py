@@ -11,7 +11,7 @@ from participants.common import stages as cache
 from participants.common.settings.loading import known_keys, section_of
 from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.muscle_case import Settings
-from participants.electrophysiology.motor_units.firing import pool_activity
+from participants.electrophysiology.motor_units.firing import activity
 from participants.electrophysiology.stepper import Stepper
 from tests.myocouple.test_subject import BOX
 
@@ -27,6 +27,9 @@ OF_A_TRIAL = (
         "restart.",
         "firing.",
         "fatigue.",
+        "gestures",
+        "trials",
+        "opensim",
         "mechanics.",
         "tendons",
         "probes",
@@ -67,9 +70,9 @@ def test_each_key_changes_the_argument_of_the_potentials_or_belongs_to_a_trial()
         ".".join(path) for path, changes in seen.items() if changes == ".".join(path).startswith(OF_A_TRIAL)
     } == set()
     plain = {key for key, field in known_keys().items() if not section_of(field) and "NAME" not in key}
-    assert {key for key in plain if not key.startswith(("probes", "muscle.fibres."))} <= {
-        ".".join(path) for path in seen
-    }
+    assert {
+        key for key in plain if not key.startswith(("probes", "trials", "opensim", "muscle.fibres."))
+    } <= {".".join(path) for path in seen}
 
 
 CHANGES = {
@@ -130,10 +133,10 @@ def test_the_stepper_gives_the_same_in_steps_of_any_length(fatigue):
     subject = Subject(settings=BOX | {"mechanics.stretch": [[0, 1], [300, 0.97]], "fatigue": fatigue})
     made, settings = subject.record(), subject._case.settings
     stepper, known, blocks = Stepper(subject._held["potentials"], settings.pools(), settings.mechanics), 0, []
-    activity = pool_activity(settings.pools()[0], 300)
+    found = activity(settings.pools(), 300, [None])
     for count in np.random.default_rng(0).integers(1, 30, 30):
         horizon = stepper.horizon(count)
-        stepper.fire(0, *activity.between(known, horizon))
+        stepper.fire(*found.between(known, horizon))
         blocks.append(stepper.step(count))
         known = horizon
     emg, forces = map(np.concatenate, zip(*blocks, strict=True))

@@ -169,7 +169,7 @@ def _directions(
 
 def _compare_with_source(limb: Limb, source: Source) -> None:
     volumes = limb.volumes
-    for name in [name for name in source.names if name not in volumes]:
+    for name in [name for name in source.names if name not in (*volumes, *source.solids.bellies)]:
         if source.solids.volumes.get(name, np.inf) < _TINY * sum(volumes.values()):
             limb.notes.append(f"{name} is too small for the mesh, and is left out.")
         else:

@@ -19,6 +19,7 @@ from participants.common.anatomy.tetrahedral import sides
 from participants.common.anatomy.tetrahedral.attachments import Attachments
 from participants.common.anatomy.tetrahedral.model import Body, TracedMuscle
 from participants.common.anatomy.tetrahedral.muscle_fibres import Fibres, MuscleFibres, belly_fibres
+from participants.common.anatomy.tetrahedral.sources.forearm import COMPARTMENT
 from participants.common.anatomy.tetrahedral.sources.source import Source, open_source
 from participants.common.anatomy.tetrahedral.tissues import active_muscle, check_names
 from participants.common.errors import SettingError
@@ -58,7 +59,11 @@ def traced_limb(settings: LimbSettings, further: list[str]) -> TracedLimb:
     check_names(source.names, settings)
     with_units = [active_muscle(source.names, settings), *further]
     limb = _EvenLimb(source, settings, with_units)
-    others = [name for name in source.names if settings.kind_of(name) == "muscle" and name not in with_units]
+    others = [
+        name
+        for name in source.names
+        if settings.kind_of(name) == "muscle" and name not in (*with_units, COMPARTMENT)
+    ]
     fibres, volumes, muscles, doubts = {}, {}, {}, {}
     notes, unclear, progress = list(source.solids.notes), [], Progress(log)
     for name in [*with_units, *others]:

@@ -69,11 +69,13 @@ End = Annotated[int | str | Path, BeforeValidator(_tag_or_surface)]
 class LimbShape(Section):
     """A built-in limb about the z axis, from 0 to its length."""
 
-    shape: Literal["cylinder", "upper-arm", "thigh"]
-    """Concentric layers; an `upper-arm` with `biceps`, `brachialis`, `triceps` and `bone`; or a `thigh` with
-    `vastus_lateralis`, `quadriceps`, `hamstrings` and `bone`."""
+    shape: Literal["cylinder", "upper-arm", "thigh", "forearm"]
+    """Concentric layers; an `upper-arm` with `biceps`, `brachialis`, `triceps` and `bone`; a `thigh` with
+    `vastus_lateralis`, `quadriceps`, `hamstrings` and `bone`; or [a `forearm`](gestures.md#the-forearm)."""
     length: Annotated[float, Field(ge=0.5, le=150)] | None = None
-    """In cm. By default 20 for the cylinder, 30 for the arm and 40 for the thigh."""
+    """In cm. By default 20 for the cylinder, 30 for the arm, 40 for the thigh and 26 for the forearm."""
+    girth: Annotated[float, Field(ge=5, le=120)] | None = None
+    """In cm, round the skin at a quarter of the length. Muscles and bones take what fat and skin leave."""
     radii: dict[str, Annotated[float, Field(ge=0.02, le=30)]] = Field(default_factory=dict)
     """Of the cylinder: the outer radius of each tissue, in cm."""
     tapered: bool = False
@@ -86,10 +88,13 @@ class LimbShape(Section):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
+        if self.shape == "forearm":
+            self.refuse(["tapered"] * (not self.tapered), "on the forearm, which always tapers")
+            vars(self)["tapered"] = True
         if self.shape != "cylinder":
             self.refuse(["radii"], "unless the shape is a cylinder")
             return self
-        self.refuse(["tapered"], "on a cylinder")
+        self.refuse(["tapered", "girth"], "on a cylinder")
         if not self.radii or len(set(self.radii.values())) < len(self.radii):
             raise ValueError(
                 "a cylinder needs a different outer radius for each tissue.\n"
@@ -181,9 +186,9 @@ class LimbSettings(Section):
     """The whole volume conductor, in place of a muscle under a layer of fat. See [A whole limb](limb.md)."""
 
     geometry: LimbShape | Path | dict[str, Path | list[Path]]
-    """`"upper-arm"`, `"thigh"`, a table such as `{ shape = "cylinder", radii = { muscle = 4, fat = 4.4 } }`,
-    a tagged mesh, or an image of labels. Or surfaces and masks by tissue, `{ muscle = "a.stl", bone =
-    ["b.stl", "c.stl"] }`, or a folder of such files that are named after their tissues."""
+    """`"upper-arm"`, `"thigh"`, `"forearm"`, a table such as `{ shape = "cylinder", radii = { muscle = 4, fat
+    = 4.4 } }`, a tagged mesh, or an image of labels. Or surfaces and masks by tissue, `{ muscle = "a.stl",
+    bone = ["b.stl", "c.stl"] }`, or a folder of such files that are named after their tissues."""
     length_unit: LengthUnit | None = None
     """Of the files' coordinates. An image states its own, and surfaces beside one are in mm. Else it is
     cm."""

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from adapter.arrays import Floats
 from participants.common.settings.sections.base import Count, NonNegative, Positive, Section
-from participants.common.settings.sections.course import Pairs, or_from_file
+from participants.common.settings.sections.course import STRETCH, Pairs, or_from_file
 
 
 def _rising(course: list[list[float]]) -> list[list[float]]:
@@ -24,7 +24,7 @@ def _bearable(course: list[list[float]]) -> list[list[float]]:
 
 
 Course = Annotated[Pairs, AfterValidator(_rising)]
-Stretch = Annotated[Course, AfterValidator(_bearable), or_from_file(0.3, 3)]
+Stretch = Annotated[Course, AfterValidator(_bearable), or_from_file(STRETCH)]
 FORCE_LENGTH_WIDTH = 0.4
 """The active stress vanishes at this share of the optimal stretch on either side of it."""
 OF_SHAPE = (

@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
 from participants.common.settings.sections.base import (
@@ -16,7 +16,7 @@ from participants.common.settings.sections.base import (
     PositivePair,
     Section,
 )
-from participants.common.settings.sections.course import Pairs, or_from_file
+from participants.common.settings.sections.course import DRIVE, Pairs, or_from_file
 
 _PER_UNIT = ("centres", "spread", "spread_cm", "peak", "am", "cm", "junction")
 _FUGLEVAND = (
@@ -128,7 +128,7 @@ class FiringSettings(Section):
     seed: Annotated[int, Field(ge=0)] | None = None
     """Of the firings and the noise: another one gives another trial of the same subject. By default
     `units.seed`."""
-    drive: Annotated[Fraction | Pairs, or_from_file(0, 1)] = 1.0
+    drive: Annotated[Fraction | Pairs, or_from_file(DRIVE)] = 1.0
     """Excitation from 0 to 1, where the last unit reaches its peak rate: a number, or [time in ms, drive]
     pairs that are joined by straight lines and held beyond the ends. `{ file = "a.csv", column = "NAME" }`
     takes the pairs [from a table](running.md#a-drive-or-a-stretch-from-a-file)."""
@@ -164,7 +164,9 @@ class FiringSettings(Section):
     first_unit: Literal[0, 1] | None = None
     """The number that `file` gives the first unit. By default 0, with a warning if it names no such unit."""
     start: float = 0.0
-    """The time in `file` or `table` at which the run begins, in ms. Earlier firings are dropped."""
+    """The time in `file` or `table` at which the run begins, in ms. Earlier firings are dropped. It serves
+    the files of drives, of stretches and of [opensim] too, whose default in OpenSim's formats is their first
+    time."""
     units_in: Literal["columns", "rows"] | None = None
     """Where a matrix in `file` or `table` has its units. By default its header or its shape says."""
     table: ExistingFile | None = None
@@ -172,6 +174,13 @@ class FiringSettings(Section):
     repeats after its last row."""
     table_step: Positive | None = None
     """The time from one slot of `table` to the next, in ms. The file does not hold it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_of_own_drive(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("drive"), dict) and "start" in given:
+            return given | {"drive": {"start": given["start"]} | given["drive"]}
+        return given
 
     @property
     def course(self) -> list[list[float]]:
@@ -193,14 +202,17 @@ class FiringSettings(Section):
         return units.seed if self.seed is None else self.seed
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _consistent(self, info: ValidationInfo) -> Self:
         given = [key for key in ("times", "file", "table") if getattr(self, key) is not None]
         if given:
             self.refuse([*given[1:], *_FUGLEVAND], f"next to firing.{given[0]}")
         if self.file is None:
             self.refuse(["time_unit", "sampling_rate", "first_unit"], "without a file")
         if self.file is None and self.table is None:
-            self.refuse(["start", "units_in"], "without a file or a table")
+            self.refuse(
+                ["units_in", *["start"] * (not (info.context or {}).get("has_columns"))],
+                "without a file or a table",
+            )
         if self.table is None:
             self.refuse(["table_step"], "without a table")
         elif self.table_step is None:

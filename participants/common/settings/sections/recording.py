@@ -69,8 +69,12 @@ class RecordingSettings(Section):
     always writes `hdf5`, and `run` does so if it is listed."""
     subject: Label = "01"
     """The subject's label in BIDS."""
+    session: Label | None = None
+    """The session's, such as one for each placement of the electrodes."""
     task: Label = "simulation"
     """The task's label in BIDS."""
+    run: Annotated[Label, Field(pattern=r"^[0-9]{1,9}$")] | None = None
+    """The number of a repetition of that task."""
 
     @property
     def changes_signal(self) -> bool:

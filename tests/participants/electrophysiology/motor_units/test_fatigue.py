@@ -5,7 +5,7 @@ import pytest
 
 from participants.common.settings.sections.muscle_case import Settings
 from participants.electrophysiology.motor_units.drive import steady_forces
-from participants.electrophysiology.motor_units.firing import pool_activity
+from participants.electrophysiology.motor_units.firing import activity
 
 PUBLISHED = {
     "units": {"count": 120, "size_range": 100.0},
@@ -19,8 +19,12 @@ def pool(keys, fatigue=None, **firing):
     return Settings.model_validate(keys | tables).pools()[0]
 
 
+def pool_activity(pool, end):
+    return activity([pool], end, [None])
+
+
 def endurance(keys, share, limit):
-    return pool_activity(pool(keys, drive=share, drive_is="force"), 1000 * limit).fatigue.failure / 1000
+    return pool_activity(pool(keys, drive=share, drive_is="force"), 1000 * limit).failures[0] / 1000
 
 
 @pytest.mark.parametrize(("share", "seconds"), [(0.2, 511.4), (0.5, 95.4), (0.8, 14.7)])
@@ -38,12 +42,12 @@ def test_a_thigh_holds_a_force_as_long_as_people_do(share):
 def test_a_tetanus_exhausts_a_unit_linearly_and_rest_restores_it_exponentially():
     keys = {"exhaustion_time": [20_000.0, 10_000.0], "recovery_time": 8000.0}
     tetanus = np.arange(0, 5000, 5.0).tolist()
-    course = pool_activity(pool({"units": {"count": 2}}, keys, times=[tetanus] * 2), 14_000).fatigue
+    course = pool_activity(pool({"units": {"count": 2}}, keys, times=[tetanus] * 2), 14_000)
     assert course.capacities[[0, 20, 50]] == pytest.approx(
         np.array([[1, 1], [0.9, 0.8], [0.75, 0.5]]), abs=2e-3
     )
     assert (1 - course.capacities[135]) / (1 - course.capacities[55]) == pytest.approx(np.exp(-1), rel=1e-5)
-    assert np.isnan(course.failure)
+    assert np.isnan(course.failures[0])
 
 
 def test_the_last_units_rate_adapts_and_the_first_ones_does_not():
@@ -76,8 +80,8 @@ def test_a_held_force_recruits_further_units():
 def test_the_same_firings_tire_a_pool_alike_when_they_are_given():
     driven = pool_activity(pool({}, drive=[[0, 0], [3000, 1], [4000, 0]]), 6000)
     given = pool_activity(pool({}, times=[times.tolist() for times in driven.trains]), 6000)
-    np.testing.assert_array_equal(given.fatigue.capacities, driven.fatigue.capacities)
-    assert driven.fatigue.capacities.min() < 0.99
+    np.testing.assert_array_equal(given.capacities, driven.capacities)
+    assert driven.capacities.min() < 0.99
 
 
 def test_a_pool_that_hardly_tires_follows_a_quick_drive_as_a_rested_one():
@@ -85,7 +89,7 @@ def test_a_pool_that_hardly_tires_follows_a_quick_drive_as_a_rested_one():
     tireless = {"exhaustion_time": [1e18, 1e18], "adaptation": 0.0}
     found, rested = (pool_activity(pool(PUBLISHED, x, **keys), 1000) for x in (tireless, {"enabled": False}))
     np.testing.assert_allclose(np.concatenate(found.trains), np.concatenate(rested.trains), atol=1e-6)
-    assert np.isnan(found.fatigue.failure)
+    assert np.isnan(found.failures[0])
 
 
 @pytest.mark.parametrize("limb", ["thigh", "upper-arm"])

@@ -1,17 +1,20 @@
-"""Built-in limbs about the z axis: the layered cylinder, an upper arm and a thigh.
+"""Built-in limbs about the z axis: the layered cylinder, an upper arm, a thigh and a forearm.
 
-The arm and the thigh are idealised adults. Their sizes are recalled, and come from no measured subject. The
+The last three are idealised adults. Their sizes are recalled or tuned, and come from no measured subject. The
 muscle of interest faces the x axis.
 """
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from adapter.arrays import Floats
 from participants.common.anatomy.tetrahedral.mesher import LevelSet, Solid
+from participants.common.anatomy.tetrahedral.sources.forearm import COMPARTMENT, forearm
 from participants.common.anatomy.tetrahedral.sources.level_sets import Solids, offset
 from participants.common.anatomy.tetrahedral.sources.pennate_belly import PennateBelly
+from participants.common.errors import SettingError
 from participants.common.settings.sections.limb import LimbShape
 
 type Pair = tuple[float, float]
@@ -45,8 +48,11 @@ class _Spindle:
         return [sides, *_between(start * length, end * length)]
 
 
-def built_in(shape: LimbShape, fat: float, skin: float) -> Solids:
-    """`fat` and `skin` are the thicknesses on the arm and the thigh, in cm."""
+def built_in(shape: LimbShape, fat: float, skin: float, apart: Collection[str | None] = ()) -> Solids:
+    """`fat` and `skin` are the thicknesses on all but the cylinder, in cm.
+
+    In a compartment, only the muscles that are wanted `apart` have cells of their own.
+    """
     tissues: dict[str, Solid]
     length, bellies = shape.extent, {}
     if shape.radii:
@@ -54,16 +60,39 @@ def built_in(shape: LimbShape, fat: float, skin: float) -> Solids:
         tissues, radius = {name: [_tube(r, r, length)] for name, r in by_size}, by_size[0][1]
     else:
         radius, distal, inside = _LIMBS[shape.shape, shape.tapered]
-        fascia = _tube(radius, distal, length)
+        scale = _scale(shape, 0.75 * radius + 0.25 * distal, fat + skin)
+        fascia = _tube(scale * radius, scale * distal, length)
         tissues = {"skin": [offset(fascia, fat + skin)]} if skin else {}
         tissues |= {"fat": [offset(fascia, fat)]} if fat else {}
         for name, part in inside((radius, distal), length).items():
             if isinstance(part, PennateBelly):
-                bellies[name], part = part, [part.outer_face, part.deep_face, *_between(*part.tips)]
-            tissues[name] = part if name == "bone" else [fascia, *part]
-        radius += fat + skin
+                cone = scale * part.cone[0], scale * part.cone[1]
+                belly = bellies[name] = replace(part, cone=cone, thickness=scale * part.thickness)
+                solid = [belly.outer_face, belly.deep_face, *_between(*belly.tips)]
+                tissues[name] = (
+                    solid if name in apart or COMPARTMENT not in tissues else [_plane([0, 0, 0], -99)]
+                )
+            else:
+                tissues[name] = [fascia] * (name != "bone") + [_widened(surface, scale) for surface in part]
+        radius = scale * radius + fat + skin
     box = np.array([[-1.03 * radius] * 2 + [0], [1.03 * radius] * 2 + [length]])
     return Solids(list(tissues.items()), box, np.eye(3), bellies=bellies)
+
+
+def _scale(shape: LimbShape, usual: float, cover: float) -> float:
+    """Of the cross-section, whose fascia has a `usual` radius where the girth is taken."""
+    scale = (shape.girth / (2 * np.pi) - cover) / usual if shape.girth else 1.0
+    if not 0.4 <= scale <= 2:
+        raise SettingError(
+            "limb.geometry.girth",
+            f"the muscles would be {max(scale, 0):.0%} as wide as usual under this fat and skin.\n"
+            f"Give a girth nearer to {2 * np.pi * (usual + cover):.0f} cm.",
+        )
+    return scale
+
+
+def _widened(surface: LevelSet, scale: float) -> LevelSet:
+    return lambda points: scale * surface(points / [scale, scale, 1])
 
 
 type _Inside = dict[str, Solid | PennateBelly]
@@ -124,6 +153,7 @@ _LIMBS = {
     ("thigh", False): (7.8, 6.2, _thigh),
     ("upper-arm", True): (4.9, 4.0, _tapered_arm),
     ("thigh", True): (8.2, 5.2, _tapered_thigh),
+    ("forearm", True): (4.3, 2.2, forearm),
 }
 """By the shape and whether it is tapered: the fascia's radii at both ends, and what lies inside."""
 

@@ -103,8 +103,9 @@ def open_source(settings: LimbSettings) -> Source:
     fat = cover.FAT if settings.fat_thickness is None else settings.fat_thickness
     skin = cover.SKIN if settings.skin_thickness is None else settings.skin_thickness
     if isinstance(geometry, LimbShape):
-        solids = built_in(geometry, fat, skin)
         traced = [name for name, muscle in settings.muscles.items() if muscle.has_architecture]
+        active = settings.active_among(settings.named_tissues)
+        solids = built_in(geometry, fat, skin, [active, *traced, *settings.sigma])
         return Source.of(
             replace(solids, bellies={n: x for n, x in solids.bellies.items() if n not in traced})
         )

@@ -1,0 +1,1 @@
+"""Many recordings from one case and a table, as one BIDS data set."""

@@ -1,0 +1,148 @@
+"""A cohort's table: a row for each recording, with its labels and the keys in which it differs from the
+case."""
+
+import hashlib
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adapter.config.spelling import suggest
+from adapter.text import read_text
+from participants.common.errors import InputError
+from participants.common.settings.loading import known_keys, section_of
+from participants.common.settings.overrides import Override, python_overrides, typed
+from participants.common.settings.tables import COMMENT, EXCEL, split_line
+
+LABELS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
+"""The columns that name a recording, with their prefixes in BIDS."""
+_ALIASES = {"participant_id": "subject", "session_id": "session"} | {f"recording.{x}": x for x in LABELS}
+_MAX_BYTES, _DELIMITERS = 20_000_000, "\t;,|"
+_EMPTY = "", "n/a"
+
+
+@dataclass(frozen=True)
+class Row:
+    place: str
+    """Its file and line."""
+    labels: dict[str, str]
+    cells: dict[str, str]
+    """By key, as the table has them. One that is empty leaves the case's value."""
+    overrides: tuple[Override, ...]
+
+    @property
+    def name(self) -> str:
+        return "_".join(
+            f"{prefix}-{self.labels[key]}" for key, prefix in LABELS.items() if key in self.labels
+        )
+
+    def with_seeds(self, of_subject: int, of_trial: int) -> list[Override]:
+        """Its overrides, after seeds that follow from the case's and from its labels alone."""
+        seeds = {
+            "units.seed": _seed(of_subject, self.labels["subject"]),
+            "firing.seed": _seed(of_trial, self.name),
+        }
+        return [*python_overrides(seeds), *self.overrides]
+
+
+def read_cohort(path: Path) -> list[Row]:
+    """A fault of the table as a whole is an error. A value that a key cannot take fails only its row,
+    later."""
+    lines = enumerate(read_text(path, _MAX_BYTES, EXCEL).split("\n"), 1)
+    filled = [
+        (number, line)
+        for number, line in lines
+        if line.strip(_DELIMITERS + " \r") and not COMMENT.match(line)
+    ]
+    for index, (number, line) in enumerate(filled[:20]):
+        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True)[:1]:
+            header = [_column(cell) for cell in split_line(line, delimiter)]
+            if "subject" in header:
+                _check_header(f"{path}:{number}", header)
+                rows = [
+                    _row(path, n, header, split_line(text, delimiter), delimiter)
+                    for n, text in filled[index + 1 :]
+                ]
+                return _checked(path, rows)
+    raise InputError(
+        f"{path}:1: found no header with a column subject.\n"
+        "Begin the table with a line such as subject,session,limb.fat_thickness."
+    )
+
+
+def _column(cell: str) -> str:
+    return _ALIASES.get(cell.lower(), cell.lower() if cell.lower() in LABELS else cell)
+
+
+def _check_header(place: str, header: list[str]) -> None:
+    keys = known_keys()
+    for name in filter(None, header):
+        if header.count(name) > 1:
+            raise InputError(f'{place}: the column "{name}" is there twice.\nRemove one.')
+        general = re.sub(r"^(limb\.muscles|tendons)\.[^.]+", r"\1.NAME", name)
+        is_inside = any(
+            general.startswith(f"{key}.") and not section_of(field) for key, field in keys.items()
+        )
+        if not (name in LABELS or general in keys or is_inside):
+            raise InputError(
+                f'{place}: the column "{name}" is no key of a case.\n{suggest(name, [*LABELS, *keys])}'
+            )
+
+
+def _row(path: Path, line: int, header: list[str], cells: list[str], delimiter: str) -> Row:
+    place = f"{path}:{line}"
+    if len(cells) < len(header) - header[::-1].index(next(filter(None, header[::-1]))) or any(
+        cell and not name for name, cell in zip(header + [""] * len(cells), cells, strict=False)
+    ):
+        raise InputError(
+            f"{place}: this row has {len(cells)} values, but the header names {sum(map(bool, header))}.\n"
+            'Give one for each column, and put a list in quotes, as in "[0, 1]".'
+        )
+    given = {
+        name: cell for name, cell in zip(header, cells, strict=False) if name and cell.lower() not in _EMPTY
+    }
+    labels = {
+        key: given.pop(key).removeprefix(f"{prefix}-") for key, prefix in LABELS.items() if key in given
+    }
+    for key, label in ({"subject": ""} | labels).items():
+        if not re.fullmatch(r"[0-9]{1,9}" if key == "run" else r"[A-Za-z0-9]{1,40}", label):
+            allowed = "digits" if key == "run" else "letters and digits"
+            raise InputError(f'{place}: "{label[:50]}" cannot name a {key} in BIDS.\nUse only {allowed}.')
+    values = {f"recording.{key}": label for key, label in labels.items()}
+    values |= {key: _value(cell, delimiter) for key, cell in given.items()}
+    overrides = [Override(key, typed(x, path.parent.absolute()), place, True) for key, x in values.items()]
+    return Row(place, labels, given, tuple(overrides))
+
+
+def _value(cell: str, delimiter: str) -> Any:
+    """As in TOML, or as a spreadsheet writes it. Anything else is text."""
+    if delimiter != "," and re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", cell):
+        cell = cell.replace(",", ".")
+    try:
+        return tomllib.loads(f"value = {cell.lower() if cell.lower() in ('true', 'false') else cell}")[
+            "value"
+        ]
+    except tomllib.TOMLDecodeError:
+        return float(cell) if re.fullmatch(r"[+-]?\.\d+", cell) else cell
+
+
+def _checked(path: Path, rows: list[Row]) -> list[Row]:
+    if not rows:
+        raise InputError(f"{path}: it has no rows under its header.\nAdd one for each recording.")
+    seen: dict[str, Row] = {}
+    for row in rows:
+        if (first := seen.setdefault(row.name.lower(), row)) is not row:
+            raise InputError(
+                f"{row.place}: {row.name} is also the name of {first.place}.\n"
+                "Give it another session, task or run."
+            )
+        if ("session" in row.labels) != ("session" in rows[0].labels):
+            raise InputError(
+                f"{row.place}: some rows have a session, and some have none.\nGive each row one."
+            )
+    return rows
+
+
+def _seed(base: int, label: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"{base} {label}".encode()).digest()[:3])

@@ -116,9 +116,8 @@ class _Gestures:
         except self._lsl.util.LostError:
             self._inlet = None
             return None
-        return next(
-            (name for sample in reversed(samples) if (name := self._named(sample[0])) is not None), None
-        )
+        names = [name for sample in samples if (name := self._named(sample[0])) is not None]
+        return names[-1] if names else None
 
     def _named(self, value: Any) -> str | None:
         text = value.strip() if isinstance(value, str) else f"{value:g}"

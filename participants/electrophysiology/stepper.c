@@ -61,7 +61,8 @@ static inline void add_tired(
     const float kept = firing->tail / (1 + firing->tail), weight = firing->weight * (1 - kept);
     const long last = (long)fmin(ceil(firing->end) - done, samples);
     float value[WIDTH] = {0};
-    for (long n = (long)ceil(firing->place - delay) - done; n < last; n++) {
+    const double remembered = 16 * (1 + firing->tail); /* earlier values have faded to round-off */
+    for (long n = (long)ceil(fmax(firing->place - delay - done, -remembered)); n < last; n++) {
         const double place = OVERSAMPLING * (delay + firing->speed * (done + n - firing->place));
         const long row = place < length - 1 ? (long)place : 0;
         const float gain = place < length - 1 ? weight : 0, late = gain * (float)(place - row), early = gain - late;

@@ -144,10 +144,10 @@ import sys
 from distributed import LocalCluster
 from myocouple.cli import app
 if __name__ == "__main__":
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address":
-    "127.0.0.1:0"} with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
-        app(["cohort", ".", "table.csv", "--out", "data", "--dask", cluster.scheduler_address],
-        standalone_mode=False)
+    local = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **local) as cluster:
+        arguments = ["cohort", ".", "table.csv", "--out", "data", "--dask", cluster.scheduler_address]
+        app(arguments, standalone_mode=False)
 """
     (folder / "on_dask.py").write_text(script)
     subprocess.run([sys.executable, "on_dask.py"], check=True, cwd=folder, timeout=100)
@@ -155,7 +155,8 @@ if __name__ == "__main__":
 
 
 def test_a_table_from_a_german_spreadsheet(tmp_path):
-    text = "Probanden f\xfcr den Test\r\nParticipant_ID;Run;limb.fat_thickness;fatigue.enabled;\r\nsub-07;01;0,45;TRUE;\r\n;;;;\r\n"
+    text = "Probanden f\xfcr den Test\r\n"
+    text += "Participant_ID;Run;limb.fat_thickness;fatigue.enabled;\r\nsub-07;01;0,45;TRUE;\r\n;;;;\r\n"
     (tmp_path / "t.csv").write_text(text, "cp1252")
     (row,) = read_cohort(tmp_path / "t.csv")
     assert row.name == "sub-07_run-01"

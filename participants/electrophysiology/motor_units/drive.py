@@ -39,16 +39,22 @@ class Drive:
             self._sizes, rested = _force_curve(pool, sizes)
             self._table = LEVELS, rested + 1e-12 * LEVELS
         self.wanted = Course(np.ascontiguousarray(knots), np.ascontiguousarray(wanted))
+        self._known: tuple[int, Course, Course] | None = None
         self.failure = np.nan
         """The first time in ms at which the pool had not the force that was wanted."""
 
-    def excitation(self, start: float, end: float, fatigue: Fatigue | None) -> Course:
-        """From 0 to 1, between two times in ms."""
-        wanted = self.wanted.around(start - 1, end + 1)
+    def excitation(self, period: int, fatigue: Fatigue | None) -> Course:
+        """From 0 to 1, in the present period."""
+        if self._known is None or self._known[:2] != (period, self.wanted):
+            self._known = period, self.wanted, self._excitation(PERIOD * period, fatigue)
+        return self._known[2]
+
+    def _excitation(self, start: float, fatigue: Fatigue | None) -> Course:
+        wanted = self.wanted.around(start - 1, start + PERIOD + 1)
         if not self._is_force:
             return wanted
         levels, forces = self._around(wanted.values, fatigue) if fatigue else self._table
-        if fatigue and np.isnan(self.failure) and start % PERIOD == 0:
+        if fatigue and np.isnan(self.failure):
             self.failure = start if wanted(np.array(start)) > forces[-1] + 1e-9 else np.nan
         return Course(wanted.times, np.interp(wanted.values, forces, levels))
 

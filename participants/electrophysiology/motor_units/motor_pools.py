@@ -57,9 +57,10 @@ class MotorPools:
             last -= 1
         self._of_period += [given] if self.capacities else []
         while neurons.done < last:
-            start, stop = neurons.done, min(last, (neurons.done // TICKS + 1) * TICKS)
+            period = neurons.done // TICKS
+            stop = min(last, (period + 1) * TICKS)
             drives = [
-                drive.excitation(PERIOD * start / TICKS, TICK * stop, fatigue)
+                drive.excitation(period, fatigue)
                 for drive, fatigue in zip(self.drives, self._fatigue, strict=True)
             ]
             due = neurons.advance(stop, drives, self._adaptations)
@@ -67,7 +68,7 @@ class MotorPools:
             if self.capacities:
                 self._of_period.append(due)
                 if stop % TICKS == 0:
-                    self._tire(stop // TICKS)
+                    self._tire(period + 1)
         parts = [part for part in found if len(part.times)] or [NO_FIRINGS]
         firings = Firings.joined(parts) if len(parts) > 1 else parts[0]
         self._waiting = firings[is_later := firings.times >= until]

@@ -13,11 +13,13 @@ from tests.myocouple.test_cohort import CASE
 
 CLIENT = """\
 import fcntl, json, socket, struct, subprocess, sys, time
-assert [name for _, name in socket.if_nameindex() if name != "lo" and name in open("/proc/net/route").read()]
-== [] fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH22x", b"lo", 0x41))  # sets it up import pylsl
-pylsl.set_config_content("[multicast]\\nResolveScope = machine\\n[ports]\\nIPv6 = disable\\n") gestures =
-pylsl.StreamOutlet(pylsl.StreamInfo("myocouple-gestures", "Markers", 1, 0, "string", "test")) with
-subprocess.Popen([sys.executable, "-m", "myocouple", "stream", "--seconds=60"], stdout=sys.stderr) as sender:
+assert len(open("/proc/net/route").readlines()) <= 1
+fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH22x", b"lo", 0x41))  # sets it up
+import pylsl
+pylsl.set_config_content("[multicast]\\nResolveScope = machine\\n[ports]\\nIPv6 = disable\\n")
+gestures = pylsl.StreamOutlet(pylsl.StreamInfo("myocouple-gestures", "Markers", 1, 0, "string", "test"))
+command = [sys.executable, "-m", "myocouple", "stream", "--seconds=60"]
+with subprocess.Popen(command, stdout=sys.stderr) as sender:
     inlet = pylsl.StreamInlet(pylsl.resolve_byprop("type", "EMG", timeout=50)[0])
     info = inlet.info(10)
     assert gestures.wait_for_consumers(20)

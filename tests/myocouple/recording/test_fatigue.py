@@ -14,6 +14,7 @@ HALF_SPENT = BOX | {
     "units": {"count": 1},
     "recording.rate": 10_000,
     "time.end": 2500,
+    "mechanics.force_length": False,
     "firing.times": [[*TETANUS, 1500]],
     "fatigue": {"enabled": True, "exhaustion_time": [1000, 1000], "recovery_time": 1e9},
 }

@@ -33,7 +33,7 @@ class TrialSettings(Section):
     """How often each gesture is made."""
     level: Annotated[float, Field(gt=0, le=20)] = 1.0
     """A factor on the gesture's forces."""
-    variation: Annotated[float, Field(ge=0, le=1)] = 0.25
+    variation: Annotated[float, Field(ge=0, le=1)] = 0.4
     """The coefficient of variation of the effort from trial to trial, and again of each muscle's part in it.
     It follows `firing.seed`."""
 

@@ -52,8 +52,9 @@ def test_nothing_is_guessed(tmp_path, content, keys, message):
 def test_opensims_states_give_a_drive_and_a_stretch():
     path = shared_file("data/opensim/arm26_states.sto")
     states = np.loadtxt(path, skiprows=7)
-    np.testing.assert_allclose(course(path, column="BIClong.activation"), states[:, [0, 11]] * [1000, 1])
+    drive = course(path, column="BIClong.activation", start=0)
+    np.testing.assert_allclose(drive, states[:, [0, 11]] * [1000, 1])
     with pytest.raises(myocouple.InputError, match=r"scale = 6\.7435"):
-        course(path, "mechanics.stretch", column="BIClong.fiber_length")
+        course(path, "mechanics.stretch", column="BIClong.fiber_length", scale=1)
     stretch = course(path, "mechanics.stretch", column="BIClong.fiber_length", scale=6.7435)
     np.testing.assert_allclose(stretch[:, 1], states[:, 12] / states[0, 12], rtol=1e-4)

@@ -63,7 +63,7 @@ def test_the_paths_of_version_4_a_second_file_and_the_start(tmp_path):
     for keys in ({"opensim": table}, {"firing.drive": {"file": states, "column": "bic_r"}}):
         assert pools(keys | {"firing.start": 2100})[1]["biceps"].firing.drive == [[-100, 0.1], [400, 0.3]]
     assert pools({"opensim": table, "firing.drive": 0.5})[1]["biceps"].firing.course == [[0, 0.5]]
-    with pytest.raises(InputError, match='no activation of "bic_l".\nDid you mean'):
+    with pytest.raises(InputError, match=r'no activation of "bic_l"\.\nDid you mean'):
         pools({"opensim": table | {"muscles": {"biceps": "bic_l"}}})
     with pytest.raises(InputError, match=r"firing\.start: has no effect"):
         pools({"firing.start": 2100})

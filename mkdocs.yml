@@ -43,6 +43,10 @@ nav:
   - Guides:
       - limb.md
       - recording.md
+      - gestures.md
+      - cohorts.md
+      - streams.md
+      - opensim.md
       - fatigue.md
       - compare.md
       - multidomain.md

@@ -21,6 +21,7 @@ STUDIES = (
     "human",
     "common_mode",
     "fatigue",
+    "forearm",
     "contraction",
 )
 

@@ -13,7 +13,8 @@ from participants.common.anatomy.tetrahedral.mesher import LevelSet, Solid
 from participants.common.anatomy.tetrahedral.sources.pennate_belly import PennateBelly
 
 COMPARTMENT = "muscle_compartment"
-"""The tissue as which all muscles conduct together. Cells for each would make the mesh ten times as large."""
+"""The tissue as which all muscles conduct together. Cells for each would make the mesh four times as
+large."""
 _LENGTH, _FLESHY = 26.0, 0.85
 """In cm, at which the lengths below hold; and the share of it that has muscle."""
 

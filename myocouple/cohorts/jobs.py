@@ -4,6 +4,7 @@ import io
 import logging
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -47,9 +48,7 @@ def in_own_process(source: CaseSource, root: Path) -> Outcome:
     """If that is killed, as for its memory, only its row fails. The caller's script needs no guard for it."""
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-    with subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, env=threads | os.environ, process_group=0
-    ) as process:
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=threads | os.environ) as process:
         assert process.stdin and process.stdout  # noqa: PT018
         process.stdin.write(pickle.dumps((source, root)))
         process.stdin.flush()
@@ -70,6 +69,7 @@ def _serve() -> None:
 
     job, answers = pickle.load(sys.stdin.buffer), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=end_with_caller, daemon=True).start()
     outcome = record_into(*job)
     with answers:

@@ -5,6 +5,7 @@ import hashlib
 import re
 import tomllib
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ LABELS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
 """The columns that name a recording, with their prefixes in BIDS."""
 _ALIASES = {"participant_id": "subject", "session_id": "session"} | {f"recording.{x}": x for x in LABELS}
 _MAX_BYTES, _DELIMITERS = 20_000_000, "\t;,|"
-_EMPTY = "", "n/a"
+_EMPTY, _SUMMARIES = ("", "n/a"), ("total", "sum", "mean", "average")
 
 
 @dataclass(frozen=True)
@@ -47,24 +48,14 @@ class Row:
 
 
 def read_cohort(path: Path) -> list[Row]:
-    """A fault of the table as a whole is an error. A value that a key cannot take fails only its row,
-    later."""
+    """A fault of the table as a whole is an error. A value that a key cannot take fails only its row."""
     lines = enumerate(read_text(path, _MAX_BYTES, EXCEL).split("\n"), 1)
-    filled = [
-        (number, line)
-        for number, line in lines
-        if line.strip(_DELIMITERS + " \r") and not COMMENT.match(line)
-    ]
+    filled = [(n, line) for n, line in lines if line.strip(f"{_DELIMITERS} \r") and not COMMENT.match(line)]
     for index, (number, line) in enumerate(filled[:20]):
-        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True)[:1]:
-            header = [_column(cell) for cell in split_line(line, delimiter)]
-            if "subject" in header:
-                _check_header(f"{path}:{number}", header)
-                rows = [
-                    _row(path, n, header, split_line(text, delimiter), delimiter)
-                    for n, text in filled[index + 1 :]
-                ]
-                return _checked(path, rows)
+        delimiter = max(_DELIMITERS, key=line.count)
+        if "subject" in (header := list(map(_column, split_line(line, delimiter)))):
+            _check_header(f"{path}:{number}", header)
+            return _checked(path, [_row(path, n, header, text, delimiter) for n, text in filled[index + 1 :]])
     raise InputError(
         f"{path}:1: found no header with a column subject.\n"
         "Begin the table with a line such as subject,session,limb.fat_thickness."
@@ -72,59 +63,68 @@ def read_cohort(path: Path) -> list[Row]:
 
 
 def _column(cell: str) -> str:
-    return _ALIASES.get(cell.lower(), cell.lower() if cell.lower() in LABELS else cell)
+    """A name of the user's own, as a muscle's, keeps its letter case."""
+    lower = cell.lower()
+    return _ALIASES.get(lower, lower if lower in (*LABELS, *known_keys()) else cell)
 
 
 def _check_header(place: str, header: list[str]) -> None:
     keys = known_keys()
+    open_tables = tuple(f"{key}." for key, field in keys.items() if not section_of(field))
     for name in filter(None, header):
         if header.count(name) > 1:
             raise InputError(f'{place}: the column "{name}" is there twice.\nRemove one.')
         general = re.sub(r"^(limb\.muscles|tendons)\.[^.]+", r"\1.NAME", name)
-        is_inside = any(
-            general.startswith(f"{key}.") and not section_of(field) for key, field in keys.items()
-        )
-        if not (name in LABELS or general in keys or is_inside):
-            raise InputError(
-                f'{place}: the column "{name}" is no key of a case.\n{suggest(name, [*LABELS, *keys])}'
+        if not (name in LABELS or general in keys or general.startswith(open_tables)):
+            remedy = (
+                suggest(name, [*LABELS, *keys])
+                if "." in name
+                else "Remove it, or give a key such as units.count."
             )
+            raise InputError(f'{place}: the column "{name}" is no key of a case.\n{remedy}')
 
 
-def _row(path: Path, line: int, header: list[str], cells: list[str], delimiter: str) -> Row:
-    place = f"{path}:{line}"
-    if len(cells) < len(header) - header[::-1].index(next(filter(None, header[::-1]))) or any(
-        cell and not name for name, cell in zip(header + [""] * len(cells), cells, strict=False)
-    ):
+def _row(path: Path, number: int, header: list[str], line: str, delimiter: str) -> Row:
+    place, cells = f"{path}:{number}", split_line(line, delimiter)
+    pairs = list(zip_longest(header, cells))
+    if any(cell is None if name else cell for name, cell in pairs):
         raise InputError(
             f"{place}: this row has {len(cells)} values, but the header names {sum(map(bool, header))}.\n"
             'Give one for each column, and put a list in quotes, as in "[0, 1]".'
         )
-    given = {
-        name: cell for name, cell in zip(header, cells, strict=False) if name and cell.lower() not in _EMPTY
-    }
-    labels = {
-        key: given.pop(key).removeprefix(f"{prefix}-") for key, prefix in LABELS.items() if key in given
-    }
-    for key, label in ({"subject": ""} | labels).items():
-        if not re.fullmatch(r"[0-9]{1,9}" if key == "run" else r"[A-Za-z0-9]{1,40}", label):
-            allowed = "digits" if key == "run" else "letters and digits"
-            raise InputError(f'{place}: "{label[:50]}" cannot name a {key} in BIDS.\nUse only {allowed}.')
+    given = {name: cell for name, cell in pairs if name and cell.lower() not in _EMPTY}
+    labels = {key: _label(place, key, given.pop(key, "")) for key in LABELS if key in ("subject", *given)}
     values = {f"recording.{key}": label for key, label in labels.items()}
-    values |= {key: _value(cell, delimiter) for key, cell in given.items()}
+    values |= {key: _value(place, cell, delimiter) for key, cell in given.items()}
     overrides = [Override(key, typed(x, path.parent.absolute()), place, True) for key, x in values.items()]
     return Row(place, labels, given, tuple(overrides))
 
 
-def _value(cell: str, delimiter: str) -> Any:
+def _label(place: str, key: str, cell: str) -> str:
+    label = re.sub(r"^(\d+)\.0+$", r"\1", cell.removeprefix(f"{LABELS[key]}-"))
+    if key == "subject" and label.lower() in _SUMMARIES:
+        raise InputError(f'{place}: "{label}" looks like a summary of the table.\nRemove this row.')
+    if not re.fullmatch(r"[0-9]{1,9}" if key == "run" else r"[A-Za-z0-9]{1,40}", label):
+        allowed = "digits" if key == "run" else "letters and digits"
+        raise InputError(f'{place}: "{label[:50]}" cannot name a {key} in BIDS.\nUse only {allowed}.')
+    return label
+
+
+def _value(place: str, cell: str, delimiter: str) -> Any:
     """As in TOML, or as a spreadsheet writes it. Anything else is text."""
-    if delimiter != "," and re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", cell):
+    if (mark := re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", cell)) and (mark[1] == "," or delimiter == ";"):
+        raise InputError(
+            f'{place}: "{cell}" is ambiguous: its mark may separate thousands or decimals.\n'
+            "Write it without a separator of thousands, or with another number of decimals."
+        )
+    if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", cell):
         cell = cell.replace(",", ".")
     try:
         return tomllib.loads(f"value = {cell.lower() if cell.lower() in ('true', 'false') else cell}")[
             "value"
         ]
     except tomllib.TOMLDecodeError:
-        return float(cell) if re.fullmatch(r"[+-]?\.\d+", cell) else cell
+        return float(cell) if re.fullmatch(r"[+-]?(\d*\.\d+|\d+\.)", cell) else cell
 
 
 def _checked(path: Path, rows: list[Row]) -> list[Row]:

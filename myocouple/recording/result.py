@@ -72,9 +72,7 @@ class Recording(Signals):
 
     def _from_zero(self) -> "Recording":
         """A stream's block as a recording of its own."""
-        if not (start := self.start):
-            return self
-        end = len(self.emg) * 1000 / self.rate
+        start, end = self.start, len(self.emg) * 1000 / self.rate
         trials = [Trial(x.gesture, max(x.start - start, 0), min(x.end - start, end)) for x in self.trials]
         fatigue = self.fatigue and replace(self.fatigue, times=self.fatigue.times - start)
         firings = [times - start for times in self.firings]

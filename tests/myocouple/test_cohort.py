@@ -172,6 +172,8 @@ def test_a_table_from_a_german_spreadsheet(tmp_path):
         ("subject\nAnn Lee\n", "csv:2: .*letters and digits|csv:2: .*\nUse only letters"),
         ("subject,electrodes.shift\n01,[0, 1]\n", "csv:2: this row has 3 values"),
         ("subject,units.count\n01\n", "csv:2: this row has 1 values"),
+        ("subject;time.end\n01;1.500\n", "csv:2: .*ambiguous"),
+        ("subject\n01\nTotal\n", "csv:3: .*summary"),
         ("subject,session\n01,a\n02,\n", "csv:3: some rows"),
     ],
 )

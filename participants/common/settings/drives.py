@@ -33,10 +33,10 @@ def with_courses(settings: "Settings") -> dict[str, Any]:
     made = trial_drives(settings.trials, gestures, firing.seed_for(settings.units))
 
     def driven(name: str, own: FiringSettings | None, follows: bool) -> FiringSettings | None:
-        if name not in (*made, *measured):
-            is_idle = not (follows or (own and (not own.is_driven or "drive" in own.model_fields_set)))
-            if not (is_idle and (settings.trials or settings.opensim or name in named)):
-                return own
+        has_input = follows or (own and (not own.is_driven or "drive" in own.model_fields_set))
+        rests = not has_input and (settings.trials or settings.opensim or name in named)
+        if not (rests or name in made or name in measured):
+            return own
         return _driven(own or FiringSettings(), measured.get(name), made.get(name), named.get(name, ""))
 
     tables: dict[str, Any] = {"firing": driven(active, firing, not (settings.trials or settings.opensim))}
@@ -52,7 +52,8 @@ def with_courses(settings: "Settings") -> dict[str, Any]:
             own = driven(name, muscle.firing, muscle.synergist)
             muscles[name] = muscle.model_copy()
             vars(muscles[name]).update(firing=own, units=muscle.units or UnitSettings())
-        tables["limb"] = limb.model_copy(update={"active": active or None, "muscles": muscles})
+        chosen = {} if limb.active_among(limb.named_tissues) else {"active": active or None}
+        tables["limb"] = limb.model_copy(update={"muscles": muscles, **chosen})
     if settings.time.end is None and (settings.trials or measured):
         ends = [sum(table.duration for table in settings.trials), *(x[-1][0] for x in measured.values())]
         tables["time"] = settings.time.model_copy(update={"end": max(ends) if max(ends) > 0 else None})

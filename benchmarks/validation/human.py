@@ -63,14 +63,15 @@ def strength(case: Path, keys: Keys) -> dict[str, float]:
     return dict(zip(STRENGTH, map(float, found), strict=True))
 
 
-def sd_profile(case: Path, keys: Keys) -> tuple[Floats, Floats, float]:
-    """Along the middle column: the SD channels' z and RMS, and the z of the largest units' junctions."""
+def sd_profile(case: Path, keys: Keys, power: float = 0) -> tuple[Floats, Floats, float]:
+    """Along the middle column: the SD channels' z and RMS, and that of the junctions, weighted by a `power`
+    of their units' amplitudes."""
     made = myocouple.record(case, {"time.end": 10_000, **keys, "electrodes.montage": "single-differential"})
     column = slice(made.grid[1] // 2, None, made.grid[1])
     return (
         made.positions[column, 2],
         1000 * made.emg[:, column].std(axis=0),
-        np.average(made.units["junction"][:, 2], weights=np.ptp(made.muaps, axis=1).max(axis=1) ** 4),
+        np.average(made.units["junction"][:, 2], weights=np.ptp(made.muaps, axis=1).max(axis=1) ** power),
     )
 
 
@@ -119,7 +120,7 @@ def main(report: Report) -> None:
         (2, 5, 10, 15, 20, 25, 30, 40, 60),
     )
     by_fat = [measured(THIGH, {"limb.fat_thickness": fat}) for fat in fats]
-    z, rms, junction = sd_profile(THIGH, {})
+    z, rms, junction = sd_profile(THIGH, {}, 4)
     curves = {
         "fat (cm); SD RMS (uV)": (fats, [own["RMS, SD (uV)"] for own in by_fat]),
         "fat (cm); SD median frequency (Hz)": (fats, [own["median frequency, SD (Hz)"] for own in by_fat]),

@@ -53,6 +53,7 @@ class Stream:
         )
         self._numbers = {muscle.name: number for number, muscle in enumerate(potentials.muscles)}
         self._followers = [number for number, pool in enumerate(pools) if pool.follows]
+        self._listed = {number for number, pool in enumerate(pools) if not pool.firing.is_driven}
         self._trials, self._recent = list(self._outline.trials), NO_FIRINGS
         self._samples, self._is_driven, self._count = 0, True, len(given.trains)
         self._lag = max(potentials.delay + int(2 * TICK / self._interval), 1)
@@ -130,6 +131,10 @@ class Stream:
             levels = dict(self._by_muscle("gesture", self._settings.all_gestures.get(gesture, {})))
         if drive is not None:
             levels |= {number: _number("drive", x, 0, 1) for number, x in self._by_muscle("drive", drive)}
+        for number in self._listed.intersection(levels):
+            raise InputError(
+                f"drive: the case gives the firings of {self.muscles[number]}.\nRemove them from it."
+            )
         following = dict.fromkeys(self._followers, levels[0]) if 0 in levels else {}
         return dict.fromkeys(range(len(self.muscles) * (gesture is not None)), 0.0) | following | levels
 

@@ -32,7 +32,6 @@ simulation.
 _DESCRIPTION, _UNDER_WAY = "dataset_description.json", ".adding-{}"
 _FIRST_COLUMNS = {"participants": "participant_id", "sessions": "session_id", "scans": "filename"}
 _FIRING = "%.7f\t0\t%d\tfiring\t%s\n"
-_OTHER = "recording.subject or session"
 _REFERENCES = {
     "skin": "the mean potential of the limb's skin",
     "start": "the mean potential of the limb's start",
@@ -195,12 +194,14 @@ def add_to_data_set(single: Path, root: Path) -> None:
     emg = next(target for target in files.values() if target.suffix == ".bdf")
     if emg.exists() and (files[settings].exists() or not (root / _UNDER_WAY.format(emg.stem)).exists()):
         raise InputError(
-            f"{root}: it already has {emg.name}.\nGive this recording another {_OTHER}, task or run."
+            f"{root}: it already has {emg.name}.\n"
+            "Give this recording another recording.subject or recording.task, or a session or a run."
         )
     for source, target in files.items():
         if "_task-" not in target.name and target.exists() and target.read_bytes() != source.read_bytes():
             raise InputError(
-                f"{root}: it already has another {target.name}.\nGive this recording another {_OTHER}."
+                f"{root}: it already has another {target.name}.\n"
+                "Give this recording another recording.subject, or a session."
             )
     merge_into_table(root / "participants.tsv", {subject.name: {}})
     (mark := root / _UNDER_WAY.format(emg.stem)).touch()

@@ -22,7 +22,7 @@ _LONE_MUSCLE = "muscle"
 
 
 def with_courses(settings: "Settings") -> dict[str, Any]:
-    """The tables that change. Any muscle that they name gets a pool."""
+    """The tables that change. Any muscle that they name gets a pool, and one without any input rests."""
     if not (settings.trials or settings.gestures or settings.opensim):
         return {}
     gestures, named = settings.all_gestures, _named_muscles(settings)
@@ -34,12 +34,11 @@ def with_courses(settings: "Settings") -> dict[str, Any]:
 
     def driven(name: str, own: FiringSettings | None, follows: bool) -> FiringSettings | None:
         has_input = follows or (own and (not own.is_driven or "drive" in own.model_fields_set))
-        rests = not has_input and (settings.trials or settings.opensim or name in named)
-        if not (rests or name in made or name in measured):
+        if has_input and name not in named:
             return own
         return _driven(own or FiringSettings(), measured.get(name), made.get(name), named.get(name, ""))
 
-    tables: dict[str, Any] = {"firing": driven(active, firing, not (settings.trials or settings.opensim))}
+    tables: dict[str, Any] = {"firing": driven(active, firing, False)}
     if stretches:
         # A file's lengths are not known as shares of the optimal one.
         values = {"force_length": False} | ({"stretch": stretches[active]} if active in stretches else {})

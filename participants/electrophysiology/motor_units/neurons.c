@@ -4,7 +4,7 @@
 
 typedef struct {
     double threshold, lowest, highest, gain, floor;
-    double adaptation, due;
+    double adaptation, cycles, due;
     const double *intervals;
     long fired;
     double *times;
@@ -14,7 +14,7 @@ static inline double rate_at(const Neuron *neuron, const double above)
 {
     const double unbounded = neuron->lowest + neuron->gain * (above > 0 ? above : 0);
     const double rate = unbounded < neuron->highest ? unbounded : neuron->highest;
-    return rate - neuron->adaptation * (rate - neuron->floor);
+    return (rate - neuron->adaptation * (rate - neuron->floor)) * TICK / 1000;
 }
 
 static inline void fire(Neuron *neuron, const double time)
@@ -29,16 +29,16 @@ static inline void integrate(
 {
     const double rate = input * rate_at(neuron, first), later = input * rate_at(neuron, last);
     const double cycles = (stop - start) * (rate + later) / 2;
-    if (first >= 0 && neuron->due <= 0) {
-        neuron->due = 0;
+    if (first >= 0 && neuron->due <= neuron->cycles) {
+        neuron->due = neuron->cycles;
         fire(neuron, start);
     }
-    while (first >= 0 && last >= 0 && neuron->due < cycles) {
-        const double due = neuron->due, slope = (later - rate) / (stop - start);
+    while (first >= 0 && last >= 0 && neuron->due < neuron->cycles + cycles) {
+        const double due = neuron->due - neuron->cycles, slope = (later - rate) / (stop - start);
         const double whole = floor(2 * due / (rate + sqrt(fmax(rate * rate + 2 * slope * due, 0))));
         fire(neuron, start + whole + (due - whole * (rate + slope * whole / 2)) / (rate + slope * (whole + 0.5)));
     }
-    neuron->due -= cycles;
+    neuron->cycles += cycles;
 }
 
 /* One unit, from the first tick to the last. */
@@ -66,19 +66,21 @@ static inline void through(
 }
 
 /* A pool's excitation is linear between the `ticks`, and has one factor of `inputs` in each of these spans. A row of
- * `coding` begins a Neuron, with rates in firings a tick. `intervals` is (units, room), and `used` counts those that
+ * `coding` begins a Neuron, with rates in Hz, and one of `phases` has its cycles so far and at its next firing.
+ * `intervals` is (units, room), and `used` counts those that
  * each unit has had. The `times` come unit after unit, with their `counts`. */
 void advance(
     const long spans, const double *ticks, const double *excitations, const double *inputs, const long units,
-    const long *pools, const double (*coding)[5], const double *adaptations, double *due, const long room,
+    const long *pools, const double (*coding)[5], const double *adaptations, double (*phases)[2], const long room,
     const double *intervals, long *used, long *counts, double *times)
 {
     for (long u = 0; u < units; u++) {
         const double *row = coding[u];
         Neuron neuron = {
-            row[0], row[1], row[2], row[3], row[4], adaptations[u], due[u], intervals + u * room + used[u], 0, times};
+            row[0], row[1], row[2], row[3], row[4], adaptations[u], phases[u][0], phases[u][1],
+            intervals + u * room + used[u], 0, times};
         through(&neuron, spans, ticks, excitations + pools[u] * (spans + 1), inputs + pools[u] * spans);
-        due[u] = neuron.due;
+        phases[u][0] = neuron.cycles, phases[u][1] = neuron.due;
         used[u] += counts[u] = neuron.fired;
         times += neuron.fired;
     }

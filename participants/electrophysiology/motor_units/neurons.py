@@ -79,10 +79,10 @@ class RateCoding:
         rates = np.minimum(self.lowest + self.gain * above, self.highest)
         return (rates - adaptations * (rates - _ADAPTED_RATE * self.lowest)) * (above >= -1e-12 * self.full)
 
-    def in_ticks(self) -> Floats:
+    def table(self) -> Floats:
         """(units, 5) as neurons.c takes it."""
         rates = self.lowest, self.highest, self.gain, _ADAPTED_RATE * self.lowest
-        return np.column_stack(np.broadcast_arrays(self.thresholds, *(TICK / 1000 * rate for rate in rates)))
+        return np.column_stack(np.broadcast_arrays(self.thresholds, *rates))
 
 
 class MotorNeurons:
@@ -96,7 +96,7 @@ class MotorNeurons:
         self._units = [(pool, unit) for pool in pools for unit in range(pool.units.count)]
         self._pools = np.repeat(np.arange(len(pools)), [pool.units.count for pool in pools])
         self._full = np.array([[coding.full] for coding in codings])
-        self._coding = np.vstack([coding.in_ticks() for coding in codings])
+        self._coding = np.vstack([coding.table() for coding in codings])
         self._sources = [SharedInput(pool.firing.shared_input, pool.input_seed) for pool in pools]
         self._is_shared = any(pool.firing.shared_input for pool in pools)
         self._inputs = np.ones((len(pools), 1))
@@ -106,8 +106,10 @@ class MotorNeurons:
         self._streams = [_stream(pool, INTERVALS, unit) for pool, unit in self._units]
         self._intervals = np.empty((count, most + _SPARE_INTERVALS))
         self._used = np.full(count, self._intervals.shape[1])
-        self._due, self._times = np.zeros(count), np.empty(count * most)
-        self._kernel = load_library(files(__package__).joinpath("neurons.c").read_text())
+        self._phases, self._times = np.zeros((count, 2)), np.empty(count * most)
+        source = files(__package__).joinpath("neurons.c").read_text()
+        # Without fused operations, a seed gives the same times on any processor.
+        self._kernel = load_library(f"#define TICK {TICK}\n{source}", ["-ffp-contract=off"])
 
     def advance(self, stop: int, drives: Sequence[Course], adaptations: Floats) -> Firings:
         """The firings up to a later tick of the same period."""
@@ -135,7 +137,7 @@ class MotorNeurons:
                 self._coding,
                 adaptations,
             ),
-            *(self._due, self._intervals.shape[1], self._intervals, self._used, counts, self._times),
+            *(self._phases, self._intervals.shape[1], self._intervals, self._used, counts, self._times),
         )
         self.done = stop
         return Firings(np.repeat(np.arange(len(counts)), counts), TICK * self._times[: counts.sum()])
@@ -143,7 +145,7 @@ class MotorNeurons:
     def _set_under_way(self, is_recruited: np.ndarray) -> None:
         for number in np.flatnonzero(is_recruited):
             pool, unit = self._units[number]
-            self._due[number] = _stream(pool, PHASES, unit).random() if pool.firing.under_way else 0
+            self._phases[number, 1] = _stream(pool, PHASES, unit).random() if pool.firing.under_way else 0
 
     def _begin_period(self) -> None:
         """Draw its input, and intervals as shares of the mean one for the units that might run out of

@@ -99,6 +99,11 @@ def test_a_gesture_sets_the_drives_and_the_labels_and_a_block_can_be_exported(tm
     np.testing.assert_allclose(rows[:, 1], np.sort(np.concatenate(list(pulling.firings))) - pulling.start)
 
 
+def test_a_muscle_whose_firings_are_given_takes_no_drive():
+    with pytest.raises(InputError, match="gives the firings of muscle"):
+        Subject(settings=BOX | {"firing.times": [[1]] * 5}).stream().step(20, 0.5)
+
+
 def test_a_stream_for_a_range_of_lengths():
     stream = Subject(settings=BOX).stream(stretches=(0.9, 1))
     made = Subject(

@@ -72,6 +72,8 @@ _GESTURES: dict[str, dict[str, float]] = {
     "open_hand": {"ED": 0.3, "EDM": 0.3, "APL": 0.2, "ECRB": 0.12, "ECU": 0.15, "FCU": 0.08, "FCR": 0.05},
     "pinch": {"FPL": 0.3, "FDS": 0.15, "FDP": 0.12, "ECRB": 0.1, "ED": 0.06, "ECU": 0.05},
 }
+_CO_CONTRACTION = 0.04
+"""Of the muscles that a gesture does not list."""
 LIMBS = {
     "forearm": BuiltInLimb(
         26.0,
@@ -84,7 +86,12 @@ LIMBS = {
             for name, count in _FOREARM.values()
         },
         {"limb": {"fat_thickness": 0.3}, "fibres": {"count": 20_000}},
-        {name: {_FOREARM[short][0]: x for short, x in levels.items()} for name, levels in _GESTURES.items()},
+        {
+            gesture: {
+                name: levels.get(short, _CO_CONTRACTION) for short, (name, _) in _FOREARM.items() if levels
+            }
+            for gesture, levels in _GESTURES.items()
+        },
     ),
     "cylinder": BuiltInLimb(20.0),
     "upper-arm": BuiltInLimb(

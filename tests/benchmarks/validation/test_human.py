@@ -34,10 +34,18 @@ def test_the_thigh_lies_inside_every_range():
         0.25, abs=0.02
     )
     assert made.units["fibres"].sum() > 100_000
-    differences = np.diff(made.muaps.reshape(len(made.muaps), -1, 13, 5), axis=2)
-    largest = np.argsort(np.ptp(differences, axis=1).max(axis=(1, 2)))[-10:]
-    found = [potential_features(differences[unit], 2048, 0.8, 0.8)[4] for unit in largest]
-    assert np.median(found / made.units["velocity"][largest]) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.thorough
+def test_the_first_preset_keeps_its_ranges_and_its_parallel_fibres_show_their_velocity():
+    keys = {"preset": "human", "units.count": 200, "electrodes.centre": [0.58, 0.5]}
+    values, made = human.measured(human.THIGH, keys), myocouple.record(human.THIGH, keys | {"time.end": 1})
+    assert [name for name, (low, high) in human.RANGES.items() if not low <= values[name] <= high] == []
+    differences = np.diff(made.muaps.reshape(200, -1, 13, 5), axis=2)
+    for unit in np.argsort(np.ptp(differences, axis=1).max(axis=(1, 2)))[-10:]:
+        assert potential_features(differences[unit], 2048, 0.8, 0.8)[4] == pytest.approx(
+            made.units["velocity"][unit], rel=0.05
+        )
 
 
 @pytest.mark.thigh

@@ -16,6 +16,8 @@ SUFFIXES = ".sto", ".mot"
 ACTIVATION, LENGTH = "activation", "(normalized_)?fiber_length"
 """What follows a muscle's name in a column of that kind."""
 _ANGLES = re.compile(r"(?im)^\s*(inDegrees\s*=\s*yes|(name\s*=?\s*)?Coordinates\s*$)")
+_OF_MUSCLES = re.compile(r"(?i)muscle|fiber|activation|optimization|^controls")
+"""The files of such analyses may say that their angles are in degrees, and have none."""
 
 
 def read_storage(path: Path) -> tuple[Table, str]:
@@ -54,7 +56,8 @@ def muscle_column(path: Path, muscle: str, kind: str) -> str:
     (table, title), name = read_storage(path), plain_name(muscle).removeprefix("forceset_")
     names = [column.removeprefix("forceset_") for column in table.header]
     has_states = any(re.search(f"_({ACTIVATION}|{LENGTH})$", column) for column in names)
-    if not has_states and (_ANGLES.search(title) or all(x.startswith("jointset_") for x in names[1:])):
+    is_of_joints = _ANGLES.search(title) and not _OF_MUSCLES.search(title)
+    if not has_states and (is_of_joints or all(x.startswith("jointset_") for x in names[1:])):
         raise InputError(
             f"{path}: it holds joint angles, and nothing of the muscles.\n"
             "In OpenSim, run Static Optimization or CMC on it for the activations, and a Muscle Analysis for "
@@ -64,7 +67,7 @@ def muscle_column(path: Path, muscle: str, kind: str) -> str:
         log.warning(
             "%s has the lengths of muscle and tendon together, which vary less than the fibres'.", path
         )
-    for pattern in (f"{re.escape(name)}_{kind}", re.escape(name)):
+    for pattern in (f"{re.escape(name)}_{kind}", re.escape(name) + "(_excitation)?" * (kind == ACTIVATION)):
         for column in (column for column in names[1:] if re.fullmatch(pattern, column)):
             return table.header[names.index(column)]
     muscles = dict.fromkeys(re.sub(f"_({ACTIVATION}|{LENGTH})$", "", column) for column in names[1:])

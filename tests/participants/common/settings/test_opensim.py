@@ -67,3 +67,10 @@ def test_the_paths_of_version_4_a_second_file_and_the_start(tmp_path):
         pools({"opensim": table | {"muscles": {"biceps": "bic_l"}}})
     with pytest.raises(InputError, match=r"firing\.start: has no effect"):
         pools({"firing.start": 2100})
+
+
+def test_controls_and_an_analysis_whose_header_speaks_of_degrees(tmp_path):
+    controls = storage(tmp_path / "a.sto", ["bic.excitation"], [[0, 0.1], [1, 0.2]], "controls\n")
+    lengths = storage(tmp_path / "b.sto", ["bic"], [[0, 1], [1, 0.9]], "FiberLength\ninDegrees=yes\n")
+    _, found = pools({"opensim": {"file": controls, "lengths": lengths, "muscles": {"biceps": "bic"}}})
+    assert (found["biceps"].firing.drive[1], found["biceps"].stretches[1]) == ([1000, 0.2], 0.9)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,7 @@ from participants.common.run.results_folder import ResultsFolder
 from participants.common.settings.case import RECORDER
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.recording import RecordingSettings
-from participants.common.settings.sections.trials import TrialSettings, schedule
+from participants.common.settings.sections.trials import TrialSettings, schedule, trials_within
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +99,7 @@ def _of_run(run: RunResults) -> Recording:
         muaps=None,
         positions=run.electrodes,
         settings=run.settings,
-        trials=[replace(x, end=min(x.end, end)) for x, _ in schedule(tables) if x.start < end],
+        trials=trials_within([trial for trial, _ in schedule(tables)], 0.0, end),
     )
 
 

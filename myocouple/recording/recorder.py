@@ -27,6 +27,7 @@ from participants.common.settings.case import RECORDER, Case
 from participants.common.settings.commands import setting_warnings
 from participants.common.settings.limits import MAX_END, require_disk, require_memory
 from participants.common.settings.sections.recording import USUAL_RATE
+from participants.common.settings.sections.trials import trials_within
 from participants.electrophysiology.motor_units.firing import Activity, GivenFirings, activity, check_length
 from participants.electrophysiology.stepper import Stepper, UnitPotentials
 
@@ -118,7 +119,7 @@ class Recorder:
         settings, end, fatigue = self._case.settings, self._case.end, None
         stepper = Stepper(potentials, settings.pools(), settings.mechanics)
         recording = outline(settings, potentials, stepper, self.samples)
-        trials = [replace(trial, end=min(trial.end, end)) for trial in recording.trials if trial.start < end]
+        trials = trials_within(recording.trials, 0.0, end)
         if trials != recording.trials:
             log.warning("time.end cuts the trials short, which last until %g ms.", recording.trials[-1].end)
         if found.capacities is not None:

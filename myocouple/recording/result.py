@@ -10,7 +10,7 @@ import numpy as np
 
 from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
-from participants.common.settings.sections.trials import Trial
+from participants.common.settings.sections.trials import trials_within
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,8 +72,8 @@ class Recording(Signals):
 
     def _from_zero(self) -> "Recording":
         """A stream's block as a recording of its own."""
-        start, end = self.start, len(self.emg) * 1000 / self.rate
-        trials = [Trial(x.gesture, max(x.start - start, 0), min(x.end - start, end)) for x in self.trials]
+        start = self.start
+        trials = trials_within(self.trials, start, start + len(self.emg) * 1000 / self.rate)
         fatigue = self.fatigue and replace(self.fatigue, times=self.fatigue.times - start)
-        firings = [times - start for times in self.firings]
+        firings = [times - start if start else times for times in self.firings]
         return replace(self, firings=firings, trials=trials, fatigue=fatigue, start=0.0)

@@ -1,6 +1,6 @@
 """The tables [[trials]], and the drives and the labels that they make of gestures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -53,6 +53,15 @@ class Trial:
     gesture: str
     start: float
     end: float
+
+
+def trials_within(trials: Iterable[Trial], start: float, end: float) -> list[Trial]:
+    """Their parts between two times, counted from the first."""
+    return [
+        Trial(trial.gesture, max(trial.start, start) - start, min(trial.end, end) - start)
+        for trial in trials
+        if trial.start < end and trial.end > start
+    ]
 
 
 def schedule(tables: Sequence[TrialSettings]) -> list[tuple[Trial, TrialSettings]]:

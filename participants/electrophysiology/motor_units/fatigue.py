@@ -1,5 +1,7 @@
 """A pool that tires, after Potvin and Fuglevand (2017), and recovers at rest. See docs/fatigue.md."""
 
+import math
+
 import numpy as np
 
 from adapter.arrays import Floats
@@ -36,7 +38,7 @@ class Fatigue:
         """By one period, with its firings. A twitch costs in proportion to its impulse."""
         settings, units = self._settings, firings.units
         times = self._twitch_times[units] * settings.twitch_lengthening(self.capacities[units])
-        impulses = np.e * times * twitch_peaks(times, firings.intervals(self._latest))
+        impulses = math.e * times * twitch_peaks(times, firings.intervals(self._latest))
         self._now += PERIOD
         is_at_rest = self._now - self._latest > _LONGEST_INTERVAL * 1000 / self._coding.lowest
         lost = self._losses * np.bincount(units, impulses, len(self._losses))

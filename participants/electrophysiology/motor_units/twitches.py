@@ -4,6 +4,8 @@ A twitch is P (t/T) exp(1 - t/T). Its gain depends on T over the last interval, 
 sigmoid of the rate that ends at the unit's tetanic force.
 """
 
+import math
+
 import numpy as np
 
 from adapter.arrays import Floats
@@ -20,7 +22,7 @@ def twitch_times(units: UnitSettings) -> Floats:
 
 def twitch_peaks(times: Floats, intervals: Floats) -> Floats:
     """As shares of the tetanic force, for the twitch times and the intervals before them."""
-    return _gains(times / np.maximum(intervals, 1e-9)) / np.e
+    return _gains(times / np.maximum(intervals, 1e-9)) / math.e
 
 
 def steady_force(rates: Floats, times: Floats) -> Floats:

@@ -18,7 +18,6 @@ from participants.common.errors import InputError
 from participants.common.settings.case import case_file
 from participants.common.settings.commands import setting_warnings
 from participants.common.settings.loading import load_settings, read_source
-from participants.common.settings.sections.recording import USUAL_RATE
 
 
 def check_target(
@@ -73,7 +72,7 @@ def _check_recording(target: Path, overrides: list[str] | None, out: Path | None
     from participants.electrophysiology.motor_units.firing import activity
 
     case = load_uncoupled(read_source(case_file(target), overrides or ()))
-    settings, rate = case.settings, case.settings.recording.rate or USUAL_RATE
+    settings, rate = case.settings, case.settings.rate
     with case.locating_errors():
         channels = check_output(settings, rate, settings.time.end or 0)
         anatomy = stages.anatomy(settings)

@@ -24,7 +24,7 @@ def open_case(
 
         with case.locating_errors():
             check_muscle_case(case)
-            settings = case.settings
+            settings = case.settings.without("needles")
             check_output(settings, settings.recording.rate or 1000 / settings.output.interval, case.end)
     if case.coupling is None and (timeout is not None or backend == "precice"):
         option = "--backend precice" if timeout is None else "--timeout"

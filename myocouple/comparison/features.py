@@ -220,13 +220,13 @@ def _filtered_blocks(
     hop, margin = segment // 2, round(rate * (3 if notch else 2))
     size = max(_BLOCK_VALUES // len(recording.channels), 2 * margin) // hop * hop
     blocks = [slice(start, min(start + size, last)) for start in range(first, last, size)]
-    extremes = [
-        pick(raw, axis=0) for block in blocks for raw in [recording.emg[block]] for pick in (np.min, np.max)
-    ]
+    grid = slice(recording.on_skin)
+    raws = (recording.emg[block][:, grid] for block in blocks)
+    extremes = [pick(raw, axis=0) for raw in raws for pick in (np.min, np.max)]
     is_live = np.ptp(extremes, axis=0) > 0
     for block in blocks:
         offset = max(block.start - margin, 0)
-        emg = 1000 * np.asarray(recording.emg[offset : block.stop + margin], float)
+        emg = 1000 * np.asarray(recording.emg[offset : block.stop + margin][:, grid], float)
         emg = np.where(
             np.isfinite(emg), emg, emg[block.start - offset]
         )  # a gap outside the span does no harm

@@ -19,6 +19,8 @@ _APART = re.compile(r"([\d.]+) x ([\d.]+) mm apart")
 """As in the grids' names in our files for MUedit."""
 _ARRAY = re.compile(r"ELSCH0*(?P<old>\d+)|SA(?P<count>\d+)_(?P<mm>\d+(\.\d+)?)")
 """OT Bioelettronica's linear arrays."""
+PLACE = re.compile(r"(?i)(?<![a-z])r(\d{1,3})_?c(\d{1,3})")
+"""A row and a column in a channel's name."""
 
 
 def given_grid(text: str) -> Grid:
@@ -66,7 +68,7 @@ def transposed(grid: Grid) -> Grid:
 
 
 def _by_names(channels: list[Channel]) -> Grid | None:
-    found = [re.search(r"(?i)(?<![a-z])r(\d{1,3})_?c(\d{1,3})", channel.name) for channel in channels]
+    found = [PLACE.search(channel.name) for channel in channels]
     return _of_indices(np.array([[int(n[1]), int(n[2])] for n in found if n])) if all(found) else None
 
 

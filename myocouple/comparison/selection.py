@@ -12,6 +12,7 @@ from scipy import signal
 
 from adapter.arrays import Floats
 from adapter.config.spelling import suggest
+from myocouple.comparison.layout import PLACE
 from myocouple.comparison.readers.channel import BAD, EMG, FORCE, Channel, millivolts, read_channels
 from myocouple.recording.formats.grids import coded_grid
 from participants.common.errors import InputError
@@ -81,6 +82,9 @@ def select(path: Path, channels: list[Channel], wanted: str | None, rate: float 
             reasons[index] = reasons[index] if flag or not any(is_kept) else reason
 
     keep([_is_called_emg(channels[index]) for index in candidates()], "not called EMG, as others are")
+    keep(
+        [PLACE.search(channels[index].name) for index in candidates()], "not named by a place, as others are"
+    )
     paces = [channels[index].rate or channels[index].samples for index in candidates()]
     keep([pace > 0.999 * max(paces) for pace in paces], "with fewer samples")
     groups = [channels[index].group for index in candidates()]

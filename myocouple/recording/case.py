@@ -5,9 +5,9 @@ import math
 from adapter import config
 from myocouple.recording.formats.limits import check_formats
 from participants.common.anatomy.electrodes.montage import channel_names
-from participants.common.errors import InputError
+from participants.common.errors import InputError, SettingError
 from participants.common.settings.case import Case
-from participants.common.settings.checks import check_amplifier, check_anatomy
+from participants.common.settings.checks import check_amplifier, check_anatomy, check_frequency
 from participants.common.settings.limits import check_magnitudes
 from participants.common.settings.loading import NO_FILE, CaseSource, load_settings
 from participants.common.settings.sections.muscle_case import Settings
@@ -40,6 +40,16 @@ def load_uncoupled(source: CaseSource) -> Case:
 def check_output(settings: Settings, rate: float, end: float) -> list[str]:
     """Refuse now what the amplifier or a format would refuse after the work. Returns the channels' names."""
     channels = channel_names(settings.electrodes)
+    taken = {name.casefold() for name in ["time_ms", "force", *channels]}
+    for index, needle in enumerate(settings.needles):
+        for name in needle.channels:
+            if name.casefold() in taken:
+                raise SettingError(
+                    f"needles.{index}.name", f'"{name}" is taken.\nGive each needle its own name.'
+                )
+            taken.add(name.casefold())
+        check_frequency(f"needles.{index}.band", needle.band[1] if needle.band else None, rate)
+        channels += needle.channels
     check_amplifier(settings.recording, rate, channels)
     check_formats(settings.recording.formats, end * rate / 1000, len(channels))
     return channels

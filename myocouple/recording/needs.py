@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from participants.common.settings.limits import as_size
 from participants.common.settings.sections.muscle_case import Settings
-from participants.common.settings.sections.recording import USUAL_RATE
 
 if TYPE_CHECKING:
     from participants.common.anatomy.model import Anatomy
@@ -27,12 +26,7 @@ def describe_needs(anatomy: "Anatomy", muscles: list["MotorUnits"], settings: Se
     shapes = copies * len({track.deformation for units in muscles for track in units.tracks})
     points = copies * [track.spans.size for units in muscles for track in units.tracks]
     fibres = sum(units.fibres.count * len(units.stretches) for units in muscles)
-    samples = (
-        sum(len(units.pool) for units in muscles)
-        * (settings.time.end or 0)
-        * (settings.recording.rate or USUAL_RATE)
-        / 1000
-    )
+    samples = sum(len(units.pool) for units in muscles) * (settings.time.end or 0) * settings.rate / 1000
     seconds = (
         _START
         + shapes * seconds

@@ -28,6 +28,7 @@ def outline(settings: Settings, potentials: UnitPotentials, stepper: Stepper, sa
         other_forces={muscle.name: nothing for muscle in potentials.muscles[1:]},
         settings=settings.model_dump(mode="json", warnings=False),
         trials=[trial for trial, _ in schedule(settings.trials)],
+        needles=list(potentials.needles),
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from myocouple.launcher.logs import logged_to
 from myocouple.launcher.ranks import on_root
-from myocouple.recording.amplifier import Amplifier
+from myocouple.recording.amplifier import Amplifiers
 from myocouple.recording.case import check_output
 from myocouple.recording.outline import fatigue_of, outline
 from myocouple.recording.result import Recording
@@ -26,14 +26,13 @@ from participants.common.run.stopwatch import Stopwatch
 from participants.common.settings.case import RECORDER, Case
 from participants.common.settings.commands import setting_warnings
 from participants.common.settings.limits import MAX_END, require_disk, require_memory
-from participants.common.settings.sections.recording import USUAL_RATE
 from participants.common.settings.sections.trials import trials_within
 from participants.electrophysiology.motor_units.firing import Activity, GivenFirings, activity, check_length
 from participants.electrophysiology.stepper import Stepper, UnitPotentials
 
 log = logging.getLogger(__name__)
 
-_BYTES_A_VALUE = {"csv": 14, "edf": 3, "bdf": 4, "bids": 5, "openhdemg": 6, "muedit": 8}
+_BYTES_A_VALUE = {"csv": 14, "edf": 3, "bdf": 4, "bids": 5, "openhdemg": 6, "muedit": 8, "wav": 2}
 _BLOCK_VALUES, _BLOCK_SAMPLES = 600_000, 10_000
 
 
@@ -50,7 +49,7 @@ class Recorder:
                 else f"this is over the limit of {MAX_END:g} ms"
             )
             raise SettingError("time.end", f"{cause}.\nSet it, in ms: a minute is 60000.")
-        self.rate = settings.recording.rate or USUAL_RATE
+        self.rate = settings.rate
         self.samples = math.ceil(case.end * self.rate / 1000 * (1 - 1e-12))
         self._channels = len(check_output(settings, self.rate, case.end))
 
@@ -117,7 +116,7 @@ class Recorder:
 
     def _outline(self, potentials: UnitPotentials, found: Activity) -> tuple[Stepper, Recording]:
         settings, end, fatigue = self._case.settings, self._case.end, None
-        stepper = Stepper(potentials, settings.pools(), settings.mechanics)
+        stepper = Stepper(potentials, settings)
         recording = outline(settings, potentials, stepper, self.samples)
         trials = trials_within(recording.trials, 0.0, end)
         if trials != recording.trials:
@@ -132,7 +131,7 @@ class Recorder:
 
     def _fill(self, stepper: Stepper, found: Activity, emg: Any, forces: Any) -> None:
         settings, known, progress = self._case.settings, 0.0, Progress(log)
-        amplifier = Amplifier(settings.recording, self.rate, self.potentials.channels, settings.trial_seed)
+        amplifier = Amplifiers(settings, self.potentials.channels)
         size = max(min(_BLOCK_VALUES // stepper.width, _BLOCK_SAMPLES), 1024)
         for start in range(0, self.samples, size):
             count = min(size, self.samples - start)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from adapter.config.spelling import suggest
 from myocouple.recording.signals import Signals
 from participants.common.errors import InputError
 from participants.common.settings.sections.trials import trials_within
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording(Signals):
-    """Surface EMG with the firings that caused it."""
+    """EMG with the firings that caused it."""
 
     def export(self, folder: str | os.PathLike[str], formats: str | Iterable[str]) -> list[Path]:
         """Write it in some of `recording.formats`, and return the files. None that exists is overwritten.
@@ -32,8 +33,27 @@ class Recording(Signals):
             self._from_zero(), Path(folder), [formats] if isinstance(formats, str) else list(formats)
         )
 
+    def muap_measures(self, channel: str | None = None) -> dict[str, np.ndarray]:
+        """[The measures](needles.md#measures) of each unit's potential on a channel, by default the first
+        needle's: `amplitude` (mV), `duration` (ms), `area` (mV ms), `phases`, `turns` and `rise_time`
+        (ms)."""
+        from myocouple.recording.muap_measures import muap_measures
+
+        if self.muaps is None:
+            raise InputError("muap_measures: a run has no potentials of single units.\nRecord the case.")
+        if not (channel or self.needles):
+            raise InputError(
+                "muap_measures: this recording has no needle.\nName a channel, or add [[needles]]."
+            )
+        if (name := channel or self.needles[0].channel) not in self.channels:
+            raise InputError(
+                f'muap_measures: there is no channel "{name}".\n{suggest(str(name), self.channels)}'
+            )
+        return muap_measures(self.muaps[:, :, self.channels.index(name)], self.rate)
+
     def plot(self, start: float = 0.0, end: float | None = None) -> "Figure":
-        """The EMG of the grid's middle column, the firings and the force, from one time in ms to another.
+        """The EMG of the grid's middle column and of any needles, the firings and the force, from one
+        time in ms to another.
 
         It returns a figure of pyplot, which a notebook shows by itself and a script by `plt.show()`.
         """

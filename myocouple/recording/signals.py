@@ -8,6 +8,7 @@ import numpy as np
 
 from adapter.arrays import Floats
 from myocouple.recording.levels import steady_force
+from participants.common.settings.sections.needles import NeedleChannel
 from participants.common.settings.sections.trials import Trial
 
 _BLOCK_VALUES = 300_000
@@ -38,14 +39,14 @@ class Fatigue:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signals:
-    """Surface EMG with the firings that caused it."""
+    """EMG with the firings that caused it."""
 
     emg: np.ndarray
     """(samples, channels) in mV. Sample i is at i / rate seconds."""
     rate: float
     """In Hz."""
     channels: list[str]
-    """Their names, as in emg.csv: `r0c0`, `r0c1` and so on, row by row."""
+    """Their names, as in emg.csv: `r0c0`, `r0c1` and so on, row by row. Those of any needles follow."""
     firings: Sequence[Floats]
     """For each unit, its times in ms."""
     force: np.ndarray
@@ -67,6 +68,13 @@ class Signals:
     """Each has its `gesture`, and its `start` and `end` in ms."""
     start: float = 0.0
     """The time of the first sample in ms. It is 0, but in a stream's block."""
+    needles: list[NeedleChannel] = field(default_factory=list)
+    """Of the last channels. Each has its `channel`, the `needle`'s name and `kind`, and its `muscle`."""
+
+    @property
+    def on_skin(self) -> int:
+        """The number of the channels that come before the needles'."""
+        return len(self.channels) - len(self.needles)
 
     @property
     def times(self) -> Floats:
@@ -87,15 +95,15 @@ class Signals:
 
     @property
     def grid(self) -> tuple[int, int]:
-        """The channels' rows and columns. Listed electrodes are one column."""
+        """The rows and columns of the channels on the skin. Listed electrodes are one column."""
         electrodes = self.settings.get("electrodes", {})
         columns = 1 if electrodes.get("positions") else electrodes.get("columns", 1)
-        return len(self.channels) // columns, columns
+        return self.on_skin // columns, columns
 
     @property
     def spacings(self) -> tuple[float, float]:
         """From one row to the next, and from one column to the next, in cm; 0 where there is only one."""
-        places = self.positions.reshape(*self.grid, 3)
+        places = self.positions[: self.on_skin].reshape(*self.grid, 3)
         along, across = (np.linalg.norm(np.diff(places, axis=axis), axis=2) for axis in (0, 1))
         return float(np.median(along)) if along.size else 0.0, float(
             np.median(across)

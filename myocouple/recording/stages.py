@@ -13,7 +13,6 @@ from adapter.arrays import Floats
 from participants.common.errors import SettingError
 from participants.common.settings.sections.mechanics import OF_SHAPE, MechanicsSettings
 from participants.common.settings.sections.muscle_case import Settings
-from participants.common.settings.sections.recording import USUAL_RATE
 from participants.common.stages import stage
 from participants.electrophysiology.stepper import UnitPotentials
 
@@ -53,7 +52,7 @@ def motor_units(tissues: "Anatomy", settings: Settings) -> list["MotorUnits"]:
     from participants.electrophysiology.unit_potentials import motor_units
 
     _moving(settings)  # so that `check` refuses what `record` would
-    return motor_units(tissues, settings, _stretches(settings), settings.recording.rate or USUAL_RATE)
+    return motor_units(tissues, settings, _stretches(settings), settings.rate)
 
 
 def lead_field(tissues: "Anatomy", settings: Settings, comm: MPI.Intracomm) -> "LeadField":
@@ -66,16 +65,19 @@ def lead_field(tissues: "Anatomy", settings: Settings, comm: MPI.Intracomm) -> "
 
 def unit_potentials(settings: Settings, comm: MPI.Intracomm) -> UnitPotentials:
     """Collective."""
-    rate = settings.recording.rate or USUAL_RATE
     subject, grid = _of_subject(settings), settings.electrodes
     solve = partial(
-        _unit_potentials, moving=_moving(settings), stretches=_stretches(settings), rate=rate, comm=comm
+        _unit_potentials,
+        moving=_moving(settings),
+        stretches=_stretches(settings),
+        rate=settings.rate,
+        comm=comm,
     )
     if settings.limb and any(grid.shift):
         from participants.electrophysiology.patch import may_have_patch
 
         unshifted = subject.model_copy(update={"electrodes": grid.without("shift")})
-        if may_have_patch(grid) and (patch := _surroundings(unshifted).patch):
+        if may_have_patch(grid) and (patch := _surroundings(unshifted.without("needles")).patch):
             log.info(
                 "A lattice of %d x %d electrodes serves all small shifts.", *map(len, patch.lattice_offsets)
             )
@@ -129,7 +131,12 @@ def _unit_potentials(
 
 def _of_subject(settings: Settings) -> Settings:
     """Without what belongs to a trial, or to `run`."""
-    tables = {"time": settings.time.without("end"), "units": settings.units.without("twitch_time")}
+    tables = {
+        "time": settings.time.without("end"),
+        "units": settings.units.without("twitch_time"),
+        "fibres": settings.fibres.without("jitter"),
+        "needles": [needle.without("band") for needle in settings.needles],
+    }
     if limb := settings.limb:
         muscles = {name: muscle.with_its_units() for name, muscle in limb.muscles.items()}
         tables["limb"] = limb.model_copy(update={"muscles": muscles})

@@ -14,7 +14,7 @@ import numpy as np
 from adapter.arrays import Floats
 from adapter.config.spelling import suggest
 from myocouple.recording import stages
-from myocouple.recording.amplifier import Amplifier
+from myocouple.recording.amplifier import Amplifiers
 from myocouple.recording.case import check_output
 from myocouple.recording.outline import fatigue_of, outline
 from myocouple.recording.result import Recording
@@ -22,7 +22,6 @@ from participants.common.errors import InputError, SettingError
 from participants.common.settings.commands import setting_warnings
 from participants.common.settings.limits import MAX_END, require_memory
 from participants.common.settings.sections.muscle_case import Settings
-from participants.common.settings.sections.recording import USUAL_RATE
 from participants.common.settings.sections.trials import Trial
 from participants.electrophysiology.motor_units.firing import GivenFirings
 from participants.electrophysiology.motor_units.motor_pools import MotorPools
@@ -46,11 +45,9 @@ class Stream:
         pools, self._interval = settings.pools(), 1000 / potentials.rate
         self._settings, self._potentials, self._given = settings, potentials, given
         self._pools = MotorPools(pools, [muscle.areas for muscle in potentials.muscles])
-        self._stepper = Stepper(potentials, pools, settings.mechanics)
+        self._stepper = Stepper(potentials, settings)
         self._outline = outline(settings, potentials, self._stepper)
-        self._amplifier = Amplifier(
-            settings.recording, potentials.rate, potentials.channels, settings.trial_seed
-        )
+        self._amplifier = Amplifiers(settings, potentials.channels)
         self._numbers = {muscle.name: number for number, muscle in enumerate(potentials.muscles)}
         self._followers = [number for number, pool in enumerate(pools) if pool.follows]
         self._listed = {number for number, pool in enumerate(pools) if not pool.firing.is_driven}
@@ -224,7 +221,7 @@ def open_stream(settings: Settings, stretches: Any, comm: MPI.Intracomm) -> tupl
         log.warning("%s", warning)
     if (end := settings.time.end if any(pool.firing.table for pool in pools) else MAX_END) is None:
         raise SettingError("time.end", "a table of firings repeats until then.\nSet it, in ms.")
-    check_output(settings, settings.recording.rate or USUAL_RATE, 0)
+    check_output(settings, settings.rate, 0)
     given = GivenFirings(pools, end)
     ranges = {} if stretches is None else stretches if isinstance(stretches, Mapping) else {None: stretches}
     potentials = stages.unit_potentials(_reaching(settings, ranges), comm)

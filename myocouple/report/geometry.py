@@ -56,7 +56,7 @@ def geometry(preview: dict[str, np.ndarray], electrodes: Floats | None) -> Figur
     axes.add_collection(PolyCollection(cells, facecolors=_COLOURS[regions], edgecolors="#00000030", lw=0.5))
     for unit, (centre, radius) in enumerate(zip(centres[:, [across, up]], preview["radii"], strict=True)):
         axes.add_patch(Circle(centre, radius, fill=False, color="w", linewidth=0.7, alpha=0.8))
-        if len(centres) <= _MOST_LABELS:
+        if len(centres) <= _MOST_LABELS and np.isfinite(radius):
             axes.text(centre[0], centre[1], str(unit), color="w", ha="center", va="center", weight="bold")
     axes.autoscale_view()
     axes.set(title="at mid-length", xlabel=f"{'xyz'[across]} (cm)", ylabel=f"{'xyz'[up]} (cm)", aspect=1)

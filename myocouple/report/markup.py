@@ -21,9 +21,19 @@ def table(rows: Iterable[tuple[str, Any]]) -> str:
     return f"<table>{''.join(cells)}</table>"
 
 
-def folded(title: str, content: str) -> str:
+def columns(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
+    lines = ["".join(f"<th>{escape(name)}</th>" for name in header)]
+    lines += ["".join(f"<td>{escape(str(value))}</td>" for value in row) for row in rows]
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+
+def sound(wav: bytes) -> str:
+    return f'<p><audio controls src="data:audio/wav;base64,{base64.b64encode(wav).decode()}"></audio></p>'
+
+
+def folded(title: str, content: str, is_open: bool = False) -> str:
     """`content` is HTML."""
-    return f"<details><summary>{escape(title)}</summary>{content}</details>"
+    return f"<details{' open' * is_open}><summary>{escape(title)}</summary>{content}</details>"
 
 
 def listing(text: str) -> str:

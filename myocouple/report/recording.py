@@ -14,6 +14,7 @@ from myocouple.recording.spectra import median_frequency, power_spectrum
 from myocouple.report import markup
 from myocouple.report.geometry import geometry
 from myocouple.report.markup import drawing, paragraph
+from myocouple.report.needles import needles
 from myocouple.results import RunResults
 
 _BINS, _OVERVIEW_VALUES, _EXCERPT_VALUES, _MUAP_VALUES, _MOST_TICKS = 1600, 120_000, 700_000, 900_000, 20_000
@@ -22,7 +23,7 @@ _BINS, _OVERVIEW_VALUES, _EXCERPT_VALUES, _MUAP_VALUES, _MOST_TICKS = 1600, 120_
 def sections(run: RunResults) -> Iterator[tuple[str, str]]:
     with streamed(run.folder) as recording:
         first, count, lows, highs, rms = _survey(recording)
-        excerpt = recording.emg[first : first + count]
+        excerpt = recording.emg[first : first + count, : recording.on_skin]
         content = _signals(recording, first, excerpt, lows, highs) | _muaps(recording)
         whole = count == len(recording.emg)
         times = f"{first / recording.rate:.3g} to {(first + count) / recording.rate:.3g} s"
@@ -36,6 +37,8 @@ def sections(run: RunResults) -> Iterator[tuple[str, str]]:
         yield "EMG, firings and force", paragraph(note) + markup.data("recording-data", content) + viewer[0]
         note = "The spectrum is that of " + ("the whole recording." if whole else "the shaded part.")
         yield "Spectrum and RMS map", paragraph(note) + drawing(_spectrum_and_map(recording, excerpt, rms))
+        if recording.needles:
+            yield "Needles", needles(recording, first + count // 2)
         if recording.fatigue:
             yield "Fatigue", _fatigue(recording.fatigue, recording.muscles)
         yield "Unit potentials", viewer[1]
@@ -50,12 +53,12 @@ def sections(run: RunResults) -> Iterator[tuple[str, str]]:
 
 def _survey(recording: Signals) -> tuple[int, int, np.ndarray, np.ndarray, np.ndarray]:
     """The start and the length of the strongest excerpt, the (bins, channels) extremes, and each channel's
-    RMS."""
-    samples, channels = recording.emg.shape
+    RMS. These are of the skin."""
+    samples, channels = len(recording.emg), recording.on_skin
     width = -(-samples // min(_BINS, max(_OVERVIEW_VALUES // channels, 50)))
     lows, highs, squares = [], [], np.zeros(channels)
     for block in recording.blocks(width):
-        values = recording.emg[block]
+        values = recording.emg[block, :channels]
         binned = np.pad(values, ((0, -len(values) % width), (0, 0)), "edge").reshape(-1, width, channels)
         lows.append(binned.min(axis=1))
         highs.append(binned.max(axis=1))
@@ -94,7 +97,7 @@ def _signals(
 
 def _muaps(recording: Signals) -> dict[str, Any]:
     assert recording.muaps is not None
-    muaps, own = recording.muaps, recording.units
+    muaps, own = recording.muaps[:, :, : recording.on_skin], recording.units
     limits = np.maximum(np.abs(muaps).max(axis=(1, 2)), 1e-12)
     length = (
         np.flatnonzero((np.abs(muaps).max(axis=2) >= 0.02 * limits[:, None]).any(axis=0)).max(initial=1) + 1

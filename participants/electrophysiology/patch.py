@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 
 from adapter.arrays import Floats
-from participants.common.anatomy.electrodes.montage import channel_names, montage_matrix
+from participants.common.anatomy.electrodes.montage import amid, channel_names, montage_matrix
 from participants.common.anatomy.model import Anatomy
 from participants.common.errors import SettingError
 from participants.common.settings.sections.output import ElectrodeSettings
@@ -40,17 +41,17 @@ class Patch:
             make_interp_spline(known, np.eye(len(known)), min(_DEGREE, len(known) - 1))(wanted + shift)
             for known, wanted, shift in zip(self.lattice_offsets, self.grid_offsets, grid.shift, strict=True)
         )
-        electrodes = np.kron(along, across)
-        montage = montage_matrix(len(electrodes), grid)
+        needles = [own.channel for own in potentials.needles]
+        electrodes = block_diag(np.kron(along, across), np.eye(len(needles)))
+        montage = montage_matrix(len(along) * len(across), grid, len(needles))
         channels, count = montage.shape[0], electrodes.shape[1]
         weights = np.zeros((padded(count), padded(channels)), np.float32)
         weights[:count, :channels] = (montage @ electrodes).T
-        members = montage.astype(bool).astype(float)
         return replace(
             potentials,
             muscles=[replace(muscle, values=muscle.values @ weights) for muscle in potentials.muscles],
-            channels=channel_names(grid),
-            positions=members @ electrodes @ potentials.positions / members.sum(axis=1)[:, None],
+            channels=channel_names(grid) + needles,
+            positions=amid(montage, electrodes @ potentials.positions),
             description=[
                 *(line for line in potentials.description if not line.startswith(("  ", "The distance"))),
                 f"The shifted grid is interpolated from {self.lattice.rows} x {self.lattice.columns} "

@@ -1,31 +1,52 @@
 """The last stage of a recording: EMG and force as sums over the firings, a block of samples at a time."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, Indices
+from participants.common.anatomy.fibres.draws import labelled_uniform
 from participants.common.numerics.compiled_kernels import call, load_library
-from participants.common.settings.sections.mechanics import MechanicsSettings
-from participants.common.settings.sections.muscle_case import PoolSettings
+from participants.common.settings.sections.muscle_case import Settings
+from participants.common.settings.sections.needles import NeedleChannel
+from participants.common.settings.sections.recording import MOST_JITTER
 from participants.electrophysiology.motor_units.course import Course
 from participants.electrophysiology.motor_units.neurons import Firings
+from participants.electrophysiology.motor_units.seeds import JITTER, random_stream
 from participants.electrophysiology.motor_units.twitches import twitch_peaks, twitch_times
+from participants.electrophysiology.player import Cues, Player, joined
 
-OVERSAMPLING = 4
-"""A potential has this many values for each sample, so that a firing can fall between two."""
 _PASSED = 0.4
 """The filter against aliasing is flat up to this share of the rate."""
-_TAIL = 8
-"""The time constants for which a tired potential's tail is followed."""
+_WIDEST_DEVIATE = 4
 
 
 def against_aliasing(shares: Floats) -> Floats:
     """The filter's gain at frequencies that are given as shares of the rate. It causes no delay."""
     return np.cos(np.pi / 2 * ((shares - _PASSED) / (0.5 - _PASSED)).clip(0, 1)) ** 2
+
+
+def jitter_margin(rate: float) -> int:
+    """The samples by which a fibre may come early. Its potential begins so many after those of the units."""
+    return math.ceil(_WIDEST_DEVIATE * MOST_JITTER * rate / 1000)
+
+
+@dataclass(frozen=True, eq=False)
+class FibrePotentials:
+    """Of the single fibres that jitter at one of the needles' channels. The units' potentials lack them."""
+
+    needle: int
+    """The channel's number among those of the needles."""
+    units: Indices
+    """(fibres,) ascending, and counted within the muscle."""
+    labels: Indices
+    """(fibres,) the same at any contact."""
+    values: np.ndarray
+    """(stretches, fibres, times, 1) in mV."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +57,7 @@ class MusclePotentials:
     """(stretches, units, times, padded channels) in mV."""
     areas: Floats
     """(units,) the cross-section of each one's fibres, in cm2."""
+    near: list[FibrePotentials]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,52 +74,84 @@ class UnitPotentials:
     """Columns of facts, as `Recording.units` has them."""
     preview: dict[str, Any]
     description: list[str]
-    is_deformed: bool = False
+    is_deformed: bool
     """Whether the stretches are those of the first muscle, which carries the others along."""
+    needles: list[NeedleChannel]
+    """The last of the `channels`."""
+
+
+class _Jittering:
+    """The fibres of one muscle at one contact."""
+
+    def __init__(self, fibres: FibrePotentials, muscle: int, first_unit: int, seed: int, delay: int) -> None:
+        self.muscle, self.units, self.needle = muscle, first_unit + fibres.units, fibres.needle
+        self.player, self._labels, self._seed = Player([fibres.values], delay), fibres.labels, seed
+
+    def cue(self, cues: Cues, turns: Indices, jitter: float) -> None:
+        """From those of the units, with the number of each one's firing. The `jitter` is in samples."""
+        first, last = (self.units.searchsorted(cues.sources, side) for side in ("left", "right"))
+        which = np.repeat(np.arange(len(first)), last - first)
+        fibres = last[which] + np.arange(len(which)) - (last - first).cumsum()[which]
+        draws = labelled_uniform(
+            random_stream(self._seed, JITTER, self.muscle), self._labels[fibres], turns[which]
+        )
+        delays = jitter * ndtri(draws).clip(-_WIDEST_DEVIATE, _WIDEST_DEVIATE)
+        self.player.cue(replace(cues[which], sources=fibres, places=cues.places[which] + delays))
 
 
 class Stepper:
     """Give it the firings up to `horizon` before each `step`. The cuts between steps leave no trace."""
 
-    def __init__(
-        self, potentials: UnitPotentials, pools: Sequence[PoolSettings], mechanics: MechanicsSettings
-    ) -> None:
-        self._potentials, self._mechanics, self._fatigue = potentials, mechanics, pools[0].fatigue
-        self._interval, muscles = 1000 / potentials.rate, potentials.muscles
+    def __init__(self, potentials: UnitPotentials, settings: Settings) -> None:
+        self._potentials, self._mechanics, self._fatigue = potentials, settings.mechanics, settings.fatigue
+        self._interval, muscles, pools = 1000 / potentials.rate, potentials.muscles, settings.pools()
         self.done = 0
         """The samples so far."""
         self.stretches = [Course(pool.times, pool.stretches) for pool in pools]
         """Of each muscle. They must stay within those of its potentials."""
-        self._values = [np.ascontiguousarray(muscle.values) for muscle in muscles]
-        _, _, self._length, self.width = self._values[0].shape
-        self._addresses = np.concatenate(
-            [x.ctypes.data + x[0, 0].nbytes * np.arange(x.shape[1]) for x in self._values]
-        )
-        """Of each unit's potential at its first length."""
+        self._player = Player([muscle.values for muscle in muscles], potentials.delay)
+        self.width = self._player.width
         self._muscle_of = np.repeat(np.arange(len(muscles)), [len(muscle.areas) for muscle in muscles])
         self._moving = [number for number, muscle in enumerate(muscles) if len(muscle.stretches) > 1]
-        self._at_first = mechanics.force_at(np.array([[pool.stretches[0]] for pool in pools]))
+        self._at_first = self._mechanics.force_at(np.array([[pool.stretches[0]] for pool in pools]))
         self.twitch_facts = {
             "twitch_time": np.concatenate([twitch_times(pool.units) for pool in pools]),
-            "tetanic_force": mechanics.max_stress * np.concatenate([muscle.areas for muscle in muscles]),
+            "tetanic_force": self._mechanics.max_stress
+            * np.concatenate([muscle.areas for muscle in muscles]),
         }
         """Each unit's twitch time in ms, and its tetanic force in N at the optimal length."""
-        self._latest, self._sums = np.full(len(self._muscle_of), -np.inf), np.zeros((len(self._muscle_of), 4))
-        self._playing, self._twitches = np.empty((0, 6)), np.empty((0, 4))
-        """The rows of these three are the structures of stepper.c."""
-        source = files(__package__).joinpath("stepper.c").read_text()
-        self._kernel = load_library(
-            f"#define WIDTH {self.width}\n#define OVERSAMPLING {OVERSAMPLING}\n{source}"
+        delay, self._jitter = potentials.delay - jitter_margin(potentials.rate), settings.fibres.jitter
+        self._near = [
+            _Jittering(
+                fibres,
+                number,
+                int(self._muscle_of.searchsorted(number)),
+                pool.firing.seed_for(pool.units),
+                delay,
+            )
+            for number, (muscle, pool) in enumerate(zip(muscles, pools, strict=True))
+            for fibres in muscle.near
+        ]
+        self._latest, self._turns = (
+            np.full(len(self._muscle_of), -np.inf),
+            np.zeros(len(self._muscle_of), int),
         )
+        self._sums, self._twitches = np.zeros((len(self._muscle_of), 4)), np.empty((0, 4))
+        """The rows of these two are the structures of stepper.c."""
+        self._kernel = load_library(files(__package__).joinpath("stepper.c").read_text())
 
     def muaps(self) -> np.ndarray:
-        """(units, samples, channels) from the firing on, at the lengths that the muscles have at first."""
-        found, first = [], OVERSAMPLING * self._potentials.delay
-        for number, values in enumerate(self._values):
-            weights = self._length_weights(number, np.zeros(1))[:, 0].astype(np.float32)
-            samples = values[:, :, first::OVERSAMPLING, : len(self._potentials.channels)]
-            found.append(sum(weights[index] * samples[index] for index in np.flatnonzero(weights)))
-        return np.concatenate(found)
+        """(units, samples, channels) from the firing on, at the lengths that the muscles have at first, and
+        without jitter."""
+        weights = [self._length_weights(muscle, np.zeros(1))[:, 0] for muscle in range(len(self.stretches))]
+        channels, needles = len(self._potentials.channels), len(self._potentials.needles)
+        found = np.concatenate(
+            [self._player.from_firing(*own)[:, :, :channels] for own in enumerate(weights)]
+        )
+        for near in self._near:
+            fibres = near.player.from_firing(0, weights[near.muscle])[:, :, 0]
+            np.add.at(found[:, :, near.needle - needles], near.units, fibres)
+        return found
 
     def horizon(self, samples: int) -> float:
         """The time in ms before which firings reach into a next step of so many samples."""
@@ -109,51 +163,52 @@ class Stepper:
         times = self.twitch_facts["twitch_time"][units] * fatigue.twitch_lengthening(capacities)
         peaks = self.twitch_facts["tetanic_force"][units] * capacities
         peaks *= twitch_peaks(times, firings.intervals(self._latest))
-        self._twitches = _joined(
+        self._twitches = joined(
             self._twitches, np.column_stack([units, places, peaks, times / self._interval])
         )
+        which, lengths, weights = self._at_lengths(firings)
         speeds, tails = (
             fatigue.relative_velocity(capacities),
             fatigue.widening * (1 - capacities) / self._interval,
         )
-        ends = places + (self._length / OVERSAMPLING + 1 - self._potentials.delay) / speeds + _TAIL * tails
-        rows = np.column_stack([self._addresses[units], places, ends, np.ones(len(units)), speeds, tails])
-        parts, muscles = [rows], self._muscle_of[units]
-        for muscle in self._moving:
-            own = np.flatnonzero(muscles == muscle)
-            weights = self._length_weights(muscle, firings.times[own])
-            lengths, which = np.nonzero(weights)
-            parts.append(shared := rows[own[which]])
-            shared[:, 0] += lengths * self._values[muscle][0].nbytes
-            shared[:, 3] = weights[lengths, which]
-        parts[0] = rows[~np.isin(muscles, self._moving)] if self._moving else rows
-        self._playing = _joined(self._playing, *parts)
+        self._player.cue(
+            cues := Cues(units[which], lengths, places[which], weights, speeds[which], tails[which])
+        )
+        if self._near:
+            turns = self._turns[units] + np.arange(len(units)) - units.searchsorted(units)
+            self._turns += np.bincount(units, minlength=len(self._turns))
+            for near in self._near:
+                near.cue(cues, turns[which], self._jitter / self._interval)
 
     def step(self, samples: int) -> tuple[np.ndarray, Floats]:
         """(samples, channels) in mV, and (samples, muscles) in N."""
-        emg, forces = np.zeros((samples, self.width), np.float32), np.zeros((len(self._values), samples))
-        playing, twitches, kernel, block = self._playing, self._twitches, self._kernel, (self.done, samples)
-        call(kernel.add_potentials, self._length, self._potentials.delay, len(playing), playing, *block, emg)
-        call(
-            kernel.add_twitches,
-            len(self._sums),
-            self._muscle_of,
-            self._sums,
-            len(twitches),
-            twitches,
-            *block,
-            forces,
-        )
+        emg = self._player.play(self.done, samples)[:, : len(self._potentials.channels)]
+        for near in self._near:
+            emg[:, near.needle - len(self._potentials.needles)] += near.player.play(self.done, samples)[:, 0]
+        forces, twitches = np.zeros((len(self.stretches), samples)), self._twitches
+        units = len(self._sums), self._muscle_of, self._sums
+        call(self._kernel.add_twitches, *units, len(twitches), twitches, self.done, samples, forces)
         factors = np.repeat(self._at_first, samples, axis=1)
         for muscle in self._moving:
             times = self._interval * (self.done + np.arange(samples, dtype=np.float64))
             factors[muscle] = self._mechanics.force_at(self.stretches[muscle](times))
         self.done += samples
-        self._playing, self._twitches = (
-            playing[playing[:, 2] > self.done],
-            twitches[twitches[:, 1] > self.done - 1],
-        )
-        return emg[:, : len(self._potentials.channels)], (forces * factors).T
+        self._twitches = twitches[twitches[:, 1] > self.done - 1]
+        return emg, (forces * factors).T
+
+    def _at_lengths(self, firings: Firings) -> tuple[Indices, Indices, Floats]:
+        """A firing plays the potentials of the lengths beside its muscle's. For each of these: the firing's
+        number, the length's, and a weight."""
+        muscles = self._muscle_of[firings.units]
+        still = np.flatnonzero(~np.isin(muscles, self._moving)) if self._moving else np.arange(len(muscles))
+        parts = [(still, np.zeros(len(still), int), np.ones(len(still)))]
+        for muscle in self._moving:
+            own = np.flatnonzero(muscles == muscle)
+            weights = self._length_weights(muscle, firings.times[own])
+            lengths, which = np.nonzero(weights)
+            parts.append((own[which], lengths, weights[lengths, which]))
+        which, lengths, weights = map(np.concatenate, zip(*parts, strict=True))
+        return which, lengths, weights
 
     def _length_weights(self, muscle: int, times: Floats) -> Floats:
         """(stretches, times)"""
@@ -163,9 +218,3 @@ class Stepper:
         )
         numbers = np.arange(len(known))
         return np.maximum(1 - np.abs(np.interp(stretch(times), known, numbers) - numbers[:, None]), 0)
-
-
-def _joined(*parts: Floats) -> Floats:
-    """In the order of their first column, which keeps a potential in the processor's cache."""
-    rows = np.concatenate(parts)
-    return rows[rows[:, 0].argsort(kind="stable")]

@@ -6,6 +6,7 @@ The ranks share out the paths, and then the units.
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 from mpi4py import MPI
@@ -13,8 +14,10 @@ from mpi4py import MPI
 import numpy as np
 from scipy import sparse
 
-from adapter.arrays import Floats
+from adapter.arrays import Floats, Indices
 from participants.common.anatomy.electrodes.montage import in_montage, montage_matrix
+from participants.common.anatomy.electrodes.near_field import NearField
+from participants.common.anatomy.electrodes.needles import Contact, place_needles
 from participants.common.anatomy.electrodes.placing import VolumeConductor, volume_conductor
 from participants.common.anatomy.model import Anatomy, Muscle, Track
 from participants.common.settings.limits import require_memory
@@ -22,7 +25,9 @@ from participants.common.settings.sections.muscle_case import PoolSettings, Sett
 from participants.electrophysiology.mesh_checks import ALIGNED
 from participants.electrophysiology.motor_units.pool import Pool, build_pool, pool_on_lines
 from participants.electrophysiology.motor_units.preview import units_preview
-from participants.electrophysiology.single_fibres.fibres import FibrePopulation
+from participants.electrophysiology.single_fibres.at_contact import AtContact
+from participants.electrophysiology.single_fibres.fibres import FibrePopulation, Fibres
+from participants.electrophysiology.single_fibres.near_fibres import near_fibres
 from participants.electrophysiology.single_fibres.potentials import (
     OVERSAMPLING,
     Paths,
@@ -31,7 +36,7 @@ from participants.electrophysiology.single_fibres.potentials import (
     unit_potential,
 )
 from participants.electrophysiology.single_fibres.wave import Wave, waves_of
-from participants.electrophysiology.stepper import MusclePotentials, UnitPotentials
+from participants.electrophysiology.stepper import MusclePotentials, UnitPotentials, jitter_margin
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +53,11 @@ by that time."""
 class Field(Protocol):
     """Lead fields, as the participant Fat solves for them."""
 
-    def nearest(self, points: Floats) -> tuple[np.ndarray, Floats]:
+    @property
+    def near_fields(self) -> Sequence[NearField]:
+        """What each of the needles' channels has besides its `smooth_part`."""
+
+    def smooth_part(self, points: Floats) -> tuple[np.ndarray, Floats]:
         """(points, electrodes) at the nearest points of the tissue, and the distances from these."""
 
 
@@ -63,7 +72,7 @@ class MotorUnits:
     fibres: FibrePopulation
     waves: list[Wave]
 
-    @property
+    @cached_property
     def velocities(self) -> Floats:
         """(units,) in cm/ms, of a fibre of the unit's own diameter."""
         diameters = np.array([wave.diameter for wave in self.waves])
@@ -71,19 +80,21 @@ class MotorUnits:
 
     def longest_travel(self) -> float:
         """In ms, of a wave from a junction to a tendon."""
-        longest = 0.0
-        for unit, velocity in enumerate(self.velocities):
-            resting = self.fibres.of_unit(unit)
-            for fibres in (resting, *(resting.stretched(t.stretches.max(), t) for t in self.tracks)):
-                ways = np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions)
-                scales = np.sqrt(fibres.diameters / self.fibres.diameters[unit])
-                longest = max(longest, (ways / scales).max() / velocity)
+        return max(self.travel(self.fibres.of_unit(unit), unit) for unit in range(len(self.pool)))
+
+    def travel(self, resting: Fibres, units: int | Indices) -> float:
+        """The same for some fibres, of one unit or each of its own."""
+        longest, per_root = 0.0, (self.velocities / np.sqrt(self.fibres.diameters))[units]
+        for fibres in (resting, *(resting.stretched(t.stretches.max(), t) for t in self.tracks)):
+            ways = np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions)
+            longest = max(longest, (ways / per_root / np.sqrt(fibres.diameters)).max(initial=0))
         return longest
 
     def describe(self) -> str:
-        speeds = 10 * self.velocities
+        speeds, left = 10 * self.velocities, np.count_nonzero(self.fibres.areas.any(axis=1))
+        count = f"{left} of {len(self.pool)}" if left < len(self.pool) else left
         return (
-            f"{self.muscle.name}: {len(self.pool)} units fill {self.fibres.areas.sum():.3g} cm2 of its "
+            f"{self.muscle.name}: {count} units fill {self.fibres.areas.sum():.3g} cm2 of its "
             f"cross-section, and conduct at {speeds.min():.2f} to {speeds.max():.2f} m/s."
         )
 
@@ -117,7 +128,8 @@ def motor_units(
 def conductor_of(anatomy: Anatomy, settings: Settings, deformation: float = 1.0) -> VolumeConductor:
     """The volume conductor. Unless its conductivities are given in bulk, the units' fibres add to them."""
     filling = None if anatomy.is_bulk else pool_on_lines(anatomy, settings.units).filling
-    return volume_conductor(anatomy, settings.electrodes, settings.numerics, filling, deformation)
+    contacts = place_needles(anatomy, settings.needles)
+    return volume_conductor(anatomy, settings.electrodes, settings.numerics, filling, deformation, contacts)
 
 
 def unit_potentials(
@@ -129,48 +141,48 @@ def unit_potentials(
     comm: MPI.Intracomm,
 ) -> UnitPotentials:
     """Sum each unit's fibres through the lead fields. Collective."""
-    window = Window.holding(
-        [wave for units in pools for wave in units.waves],
-        max(units.longest_travel() for units in pools),
-        rate,
-    )
     deformation = pools[0].tracks[0].deformation
     conductor = conductor_of(anatomy, settings, deformation)
-    channels = in_montage(conductor.electrodes, settings.electrodes)
-    montage = montage_matrix(len(conductor.electrodes.names), settings.electrodes)
-    shape = OVERSAMPLING * window.samples, padded(len(channels.names))
-    require_memory(
-        8 * sum(len(units.stretches) * len(units.pool) for units in pools) * np.prod(shape, dtype=float),
-        "recording.rate",
-        "the units' potentials",
-        "Use a lower rate, or fewer units, electrodes or recording.lengths.",
+    contacts = [field.contact for field in conductor.near_fields]
+    channels = in_montage(conductor.electrodes, settings.electrodes, len(contacts))
+    montage = montage_matrix(
+        len(conductor.electrodes.names) - len(contacts), settings.electrodes, len(contacts)
     )
+    on_skin = len(channels.names) - len(contacts)
+    at_contacts = [_at_contacts(anatomy, units, contacts, on_skin) for units in pools]
+    window = _window(pools, at_contacts, len(channels.names), rate)
     field, sigma_i = lead_fields(conductor), settings.muscle.intracellular[0]
     values: list[list[np.ndarray]] = [[] for _ in pools]
     for tracks in zip(*(units.tracks for units in pools), strict=True):  # one for each shape
         if tracks[0].deformation != deformation:
             field = lead_fields(conductor_of(anatomy, settings, deformation := tracks[0].deformation))
-        for units, track, by_stretch in zip(pools, tracks, values, strict=True):
+        for units, track, by_stretch, needles in zip(pools, tracks, values, at_contacts, strict=True):
             paths = _along(track, field, montage, comm)
+            for needle, near_field in zip(needles, field.near_fields, strict=True):
+                needle.enter(track, near_field, paths)
             for stretch in track.stretches:
                 by_stretch.append(_at_stretch(units, stretch, track, paths, sigma_i, window, comm))
+                for needle in needles:
+                    needle.add(by_stretch[-1], stretch, units.waves, sigma_i, window, comm)
                 at = (
                     f" at length {len(by_stretch)} of {len(units.stretches)}"
                     if len(units.stretches) > 1
                     else ""
                 )
                 log.info("Computed the unit potentials of %s%s.", units.muscle.name, at)
-    first, last = _audible([potentials for by_stretch in values for potentials in by_stretch], window.delay)
-    first = max(first, window.delay - max(int(_RINGING * rate / 1000), _RINGING))
-    kept = slice(OVERSAMPLING * first, OVERSAMPLING * last)
+    first, last = _audible([own[:, :, :on_skin] for by_stretch in values for own in by_stretch], window.delay)
+    margin = jitter_margin(rate) * bool(contacts)
+    first = max(first - margin, window.delay - max(int(_RINGING * rate / 1000), _RINGING), 0)
+    kept, of_fibres = (slice(OVERSAMPLING * start, OVERSAMPLING * last) for start in (first, first + margin))
     muscles = [
         MusclePotentials(
             units.muscle.name,
             units.stretches,
             np.array([at_length[:, kept] for at_length in by_stretch]),
             units.fibres.areas.sum(axis=1),
+            [own for number, needle in enumerate(needles) for own in needle.potentials(of_fibres, number)],
         )
-        for units, by_stretch in zip(pools, values, strict=True)
+        for units, by_stretch, needles in zip(pools, values, at_contacts, strict=True)
     ]
     previews = _joined([units_preview(units.muscle.paths, units.pool) for units in pools])
     facts = _joined([_facts(units) for units in pools])
@@ -180,6 +192,8 @@ def unit_potentials(
         "junction": previews["junctions"],
     }
     description = [*anatomy.describe(), *(units.describe() for units in pools)]
+    for contact, *needles in zip(contacts, *at_contacts, strict=True):
+        description.append(_describe(contact, pools, needles))
     return UnitPotentials(
         muscles,
         rate,
@@ -190,11 +204,53 @@ def unit_potentials(
         anatomy.preview() | previews,
         description,
         pools[0].tracks[0].resting_arcs is not None,
+        [contact.about for contact in contacts],
     )
 
 
-def _along(track: Track, field: Field, montage: sparse.dia_array, comm: MPI.Intracomm) -> Paths:
-    """The slopes of the channels' lead fields."""
+def _at_contacts(anatomy: Anatomy, units: MotorUnits, contacts: list[Contact], first: int) -> list[AtContact]:
+    """Their channels begin with the `first`."""
+    name, track = units.muscle.name, units.tracks[0]
+    return [
+        AtContact(anatomy, near_fibres(anatomy, name, units.fibres, track, contact.centre), channel)
+        for channel, contact in enumerate(contacts, first)
+    ]
+
+
+def _window(
+    pools: list[MotorUnits], at_contacts: list[list[AtContact]], channels: int, rate: float
+) -> Window:
+    """One that holds all potentials, if the memory does."""
+    travels, columns = [units.longest_travel() for units in pools], 0
+    for units, needles in zip(pools, at_contacts, strict=True):
+        travels += [units.travel(own.near.fibres, own.near.units) for own in needles if own.near]
+        jittering = sum(len(own.jittering) for own in needles)
+        columns += len(units.stretches) * (len(units.pool) * padded(channels) + jittering)
+    window = Window.holding([wave for units in pools for wave in units.waves], max(travels), rate)
+    require_memory(
+        8.0 * columns * OVERSAMPLING * window.samples,
+        "recording.rate",
+        "the units' potentials",
+        "Use a lower rate, or fewer units, electrodes or recording.lengths.",
+    )
+    return window
+
+
+def _describe(contact: Contact, pools: list[MotorUnits], needles: list[AtContact]) -> str:
+    near = [
+        line for units, own in zip(pools, needles, strict=True) for line in own.describe(units.muscle.name)
+    ]
+    if not near and contact.in_muscle[0]:
+        log.warning(
+            "%s lies near no fibre of a motor unit, so it records only distant ones. It may be in a tendon, "
+            "or in a muscle without units.",
+            contact.about.channel,
+        )
+    return " ".join([contact.describe(), *near])
+
+
+def _along(track: Track, field: Field, montage: sparse.csr_array, comm: MPI.Intracomm) -> Paths:
+    """The slopes of the channels' lead fields, but for the needles' near fields."""
     channels, farthest = montage.shape[0], 0.0
     require_memory(
         4 * track.spans.size * padded(channels),
@@ -205,7 +261,7 @@ def _along(track: Track, field: Field, montage: sparse.dia_array, comm: MPI.Intr
     slopes = np.zeros((*track.spans.shape, padded(channels)), np.float32)
     parts = [slice(start, start + _PATHS_AT_ONCE) for start in range(0, len(slopes), _PATHS_AT_ONCE)]
     for part in parts[comm.rank :: comm.size]:
-        values, distances = field.nearest(track.points[part].reshape(-1, 3))
+        values, distances = field.smooth_part(track.points[part].reshape(-1, 3))
         values = values @ montage.T if channels < montage.shape[1] else values
         values = values.reshape(-1, track.points.shape[1], channels)
         slopes[part, :, :channels] = np.diff(values, axis=1) / track.spans[part, :, None]
@@ -241,8 +297,9 @@ def _at_stretch(
 def _audible(values: list[np.ndarray], firing: int) -> tuple[int, int]:
     """The run of samples outside which all potentials are negligible. It holds that of the firing."""
     sizes = np.concatenate([np.abs(potentials).max(axis=2) for potentials in values])
-    times = np.flatnonzero((sizes >= _NEGLIGIBLE * sizes.max(axis=1, keepdims=True)).any(axis=0))
-    return min(int(times[0]) // OVERSAMPLING, firing), max(int(times[-1]) // OVERSAMPLING, firing) + 1
+    times = np.flatnonzero((sizes > _NEGLIGIBLE * sizes.max(axis=1, keepdims=True)).any(axis=0))
+    samples = np.append(times // OVERSAMPLING, firing)
+    return int(samples.min()), int(samples.max()) + 1
 
 
 def _facts(units: MotorUnits) -> dict[str, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from adapter.arrays import Floats
 from adapter.text import format_point
+from participants.common.anatomy.electrodes.near_field import NearField
 from participants.common.anatomy.electrodes.placing import VolumeConductor
 from participants.common.anatomy.lagrange import Elements, LagrangeSpace
 from participants.common.anatomy.vtu import write_tetrahedra
@@ -36,11 +38,12 @@ class LeadField:
 
     space: Elements
     values: np.ndarray
-    """(nodes, electrodes)"""
+    """(nodes, electrodes) Of a needle, this is the smooth remainder."""
     electrodes: list[str]
-    """Their names."""
+    """Their names: those on the skin, and then the needles' channels."""
     positions: Floats
-    """(electrodes, 3) on the skin, in cm."""
+    """(electrodes, 3) in cm."""
+    near_fields: Sequence[NearField] = ()
 
     def __call__(self, points: ArrayLike) -> Floats:
         """(points, electrodes) at (points, 3) in cm. Raises `InputError` for a point outside the tissue."""
@@ -62,6 +65,11 @@ class LeadField:
 
     def nearest(self, points: Floats) -> tuple[np.ndarray, Floats]:
         """The values at the nearest points of the tissue, and the distances from these."""
+        values, distances = self.smooth_part(points)
+        return self._with_near_fields(values, points), distances
+
+    def smooth_part(self, points: Floats) -> tuple[np.ndarray, Floats]:
+        """The same without the needles' near fields."""
         values, distances = np.empty((len(points), len(self.electrodes))), np.empty(len(points))
         for start in range(0, len(points), _AT_ONCE):
             part = slice(start, start + _AT_ONCE)
@@ -78,7 +86,13 @@ class LeadField:
         ones."""
         shown = LagrangeSpace(self.space.mesh, min(self.space.degree, 2))
         values = self.space.weights_in(*shown.places).astype(np.float32) @ self.values
+        values = self._with_near_fields(values, shown.points)
         write_tetrahedra(Path(path), shown, dict(zip(self.electrodes, values.T, strict=True)), {})
+
+    def _with_near_fields(self, values: np.ndarray, points: Floats) -> np.ndarray:
+        for column, field in enumerate(self.near_fields, -len(self.near_fields)):
+            values[:, column] += field(points)
+        return values
 
 
 def lead_field_needs(nodes: int, electrodes: int) -> tuple[float, float]:
@@ -95,4 +109,4 @@ def lead_fields(conductor: VolumeConductor, *, comm: "MPI.Intracomm") -> LeadFie
     log.info("Solving for %d lead fields on %s nodes.", len(electrodes.names), f"{space.size:,}")
     values = solve(conductor, comm)
     log.info("The lead fields took %.1f s.", time.perf_counter() - started)
-    return LeadField(space, values, electrodes.names, electrodes.positions)
+    return LeadField(space, values, electrodes.names, electrodes.positions, conductor.near_fields)

@@ -15,7 +15,8 @@ import numpy as np
 
 from adapter.errors import ConfigurationError
 from adapter.files import replacing
-from adapter.text import as_cell, read_text
+from adapter.text import read_text
+from myocouple.recording.formats.bids_channels import cell, channel_table, electrode_table, skin_reference
 from myocouple.recording.formats.edf import labels_of, write_edf
 from myocouple.recording.formats.tables import formatted
 from myocouple.recording.signals import Signals
@@ -24,7 +25,7 @@ from participants.common.settings.sections.recording import RecordingSettings
 from participants.common.settings.tables import EXCEL, MAX_BYTES
 
 _README = """\
-Simulated surface EMG, written by myocouple {version}. No person was recorded.
+Simulated EMG, written by myocouple {version}. No person was recorded.
 
 The events file lists any trials, and every firing of every motor unit. code/ has all settings of each
 simulation.
@@ -32,14 +33,6 @@ simulation.
 _DESCRIPTION, _UNDER_WAY = "dataset_description.json", ".adding-{}"
 _FIRST_COLUMNS = {"participants": "participant_id", "sessions": "session_id", "scans": "filename"}
 _FIRING = "%.7f\t0\t%d\tfiring\t%s\n"
-_REFERENCES = {
-    "skin": "the mean potential of the limb's skin",
-    "start": "the mean potential of the limb's start",
-    "end": "the mean potential of the limb's end",
-    "average": "the average of all electrodes",
-    "muscle-mean": "the mean potential of the muscle",
-    "fat-mean": "the mean potential of the fat",
-}
 
 
 @dataclass(frozen=True, order=True)
@@ -93,7 +86,7 @@ def begin_data_set(root: Path) -> None:
         )
     root.mkdir(parents=True, exist_ok=True)
     origin = {"Name": "myocouple", "Version": metadata.version("myocouple")}
-    about = {"Name": "Simulated surface EMG", "BIDSVersion": "1.11.1", "DatasetType": "raw"}
+    about = {"Name": "Simulated EMG", "BIDSVersion": "1.11.1", "DatasetType": "raw"}
     _json(root / _DESCRIPTION, about | {"GeneratedBy": [origin]})
     (root / "README").write_text(_README.format(version=origin["Version"]))
 
@@ -102,7 +95,7 @@ def write_bids(root: Path, recording: Signals) -> None:
     amplifier = RecordingSettings.model_construct(**recording.settings.get("recording", {}))
     version, names = metadata.version("myocouple"), Names.of(amplifier)
     # A table has to name a channel as the BDF file does.
-    as_text = replace(recording, channels=list(map(_cell, recording.channels)))
+    as_text = replace(recording, channels=list(map(cell, recording.channels)))
     folder, stem, labels = root / names.folder, names.stem, labels_of(as_text.channels)
     begin_data_set(root)
     folder.mkdir(parents=True)
@@ -129,7 +122,7 @@ def write_bids(root: Path, recording: Signals) -> None:
             "Manufacturer": "myocouple (simulation)",
             "SoftwareVersions": version,
             "EMGPlacementScheme": "Measured",
-            "EMGReference": _reference(recording.settings),
+            "EMGReference": "ChannelSpecific" if recording.needles else skin_reference(recording.settings),
             "EMGChannelCount": len(labels),
             "SamplingFrequency": recording.rate,
             "PowerLineFrequency": amplifier.mains_frequency if amplifier.mains or amplifier.notch else "n/a",
@@ -137,20 +130,11 @@ def write_bids(root: Path, recording: Signals) -> None:
             "SoftwareFilters": filters or "n/a",
         },
     )
-    muscle = (
-        "n/a" if recording.settings["electrodes"].get("layout") == "rings" else _cell(recording.muscles[0])
-    )
-    states = ["bad" if name in amplifier.bad_channels else "good" for name in recording.channels]
-    _tsv(
-        folder / f"{stem}_channels.tsv",
-        ["name", "type", "units", "status", "target_muscle"],
-        ([label, "EMG", "uV", state, muscle] for label, state in zip(labels, states, strict=True)),
-    )
-    places = (
-        [label, *(f"{x:.4f}" for x in place), "limb"]
-        for label, place in zip(labels, recording.positions, strict=True)
-    )
-    _tsv(folder / f"{names.prefix}_electrodes.tsv", ["name", "x", "y", "z", "coordinate_system"], places)
+    for name, table in (
+        (f"{stem}_channels", channel_table(recording, labels)),
+        (f"{names.prefix}_electrodes", electrode_table(recording, labels)),
+    ):
+        _tsv(folder / f"{name}.tsv", list(table), map(list, zip(*table.values(), strict=True)))
     _json(
         folder / f"{names.prefix}_space-limb_coordsystem.json",
         {
@@ -220,7 +204,7 @@ def merge_into_table(path: Path, rows: Mapping[str, Mapping[str, str]]) -> None:
     keys = {re.sub(r"\W", "_", key): key for values in rows.values() for key in values}
     before = deepcopy(table)
     for name, values in rows.items():
-        table.setdefault(name, {header[0]: name}).update({x: _cell(values[key]) for x, key in keys.items()})
+        table.setdefault(name, {header[0]: name}).update({x: cell(values[key]) for x, key in keys.items()})
     header = list(dict.fromkeys([*header, *keys]))
     if table != before:
         _tsv(path, header, ([row.get(column, "n/a") for column in header] for row in table.values()))
@@ -259,7 +243,7 @@ def _table(path: Path, first: str) -> list[list[str]]:
 
 def _write_events(path: Path, recording: Signals) -> None:
     _tsv(path, ["onset", "duration", "sample", "trial_type", "unit_id", "muscle"], [])
-    ends = np.array([f"{unit}\t{_cell(muscle)}" for unit, muscle in enumerate(recording.muscles)], object)
+    ends = np.array([f"{unit}\t{cell(muscle)}" for unit, muscle in enumerate(recording.muscles)], object)
     trials = deque(recording.trials)
     with path.open("a", encoding="utf-8") as file:
         for block in recording.blocks():
@@ -274,7 +258,7 @@ def _write_events(path: Path, recording: Signals) -> None:
                 onset, duration = trial.start / 1000, (trial.end - trial.start) / 1000
                 file.write(
                     f"{onset:.7f}\t{duration:.7f}\t{round(onset * recording.rate)}\t"
-                    f"{_cell(trial.gesture)}\tn/a\tn/a\n"
+                    f"{cell(trial.gesture)}\tn/a\tn/a\n"
                 )
             file.write(formatted(rows[done:], _FIRING))
     _json(
@@ -284,31 +268,12 @@ def _write_events(path: Path, recording: Signals) -> None:
             "trial_type": {
                 "Description": "The kind of event",
                 "Levels": {"firing": "A motor unit fires at its junctions"}
-                | {_cell(trial.gesture): "A trial of this gesture" for trial in recording.trials},
+                | {cell(trial.gesture): "A trial of this gesture" for trial in recording.trials},
             },
             "unit_id": {"Description": "The motor unit, counted from 0 in the order of recruitment"},
             "muscle": {"Description": "The muscle that the motor unit belongs to"},
         },
     )
-
-
-def _reference(settings: dict[str, Any]) -> str:
-    if (montage := settings["electrodes"]["montage"]) != "monopolar":
-        return (
-            "Bipolar"
-            if montage == "single-differential"
-            else "The neighbours in the column (double differential)"
-        )
-    given = (
-        settings["electrodes"]["reference"]
-        if settings.get("limb") or settings["electrodes"].get("reference", "skin") != "skin"
-        else settings["numerics"]["ground"] or settings["numerics"]["gauge"]
-    )
-    return _REFERENCES.get(str(given), str(given))
-
-
-def _cell(text: str) -> str:
-    return as_cell(re.sub(r'[\t\r\n"]', "_", text))
 
 
 def _json(path: Path, content: dict[str, Any]) -> None:

@@ -47,7 +47,7 @@ def record_length(rate: float, samples: int) -> tuple[int, str]:
 
 
 def write_edf(path: Path, recording: Signals) -> None:
-    """The suffix chooses 16 or 24 bits. They span the largest value, in uV."""
+    """The suffix chooses 16 or 24 bits. They span the largest value on the skin, or at a needle, in uV."""
     kind, size = ("BDF", 3) if path.suffix == ".bdf" else ("EDF", 2)
     count, seconds = record_length(recording.rate, len(recording.emg))
     records = -(-len(recording.emg) // count)
@@ -57,8 +57,14 @@ def write_edf(path: Path, recording: Signals) -> None:
         log.warning("%s: some channels' names do not fit the format, and are shortened.", path.name)
     if missing := records * count - len(recording.emg):
         log.warning("%s: %d samples of zero fill up its last data record.", path.name, missing)
-    peak = max(1000 * max(float(np.abs(recording.emg[block]).max()) for block in recording.blocks()), 1e-3)
-    limit = f"{1.01 * peak:.{max(0, 5 - len(str(int(peak))))}f}"
+    peaks = np.max([np.abs(recording.emg[block]).max(axis=0) for block in recording.blocks()], axis=0)
+    peaks[: recording.on_skin] = peaks[: recording.on_skin].max()
+    limits = [
+        f"{1.01 * peak:.{max(0, 5 - len(str(int(peak))))}f}"
+        for peak in (1000 * peaks.astype(float)).clip(1e-3)
+    ]
+    sensors = [f"surface electrode over {recording.muscles[0]}"] * recording.on_skin
+    sensors += [f"{own.kind} needle in {own.muscle}" for own in recording.needles]
     room = max(
         len(text)
         for block in recording.blocks(count)
@@ -67,14 +73,16 @@ def write_edf(path: Path, recording: Signals) -> None:
     room = -(-room // size)
 
     def fields(width: int, of_signal: object, of_annotations: object = "") -> str:
-        return f"{of_signal!s:{width}}" * len(labels) + f"{of_annotations!s:{width}}"
+        """A list has a value for each signal."""
+        values = of_signal if isinstance(of_signal, list) else [of_signal] * len(labels)
+        return "".join(f"{value!s:{width}}" for value in [*values, of_annotations])
 
     header = [
         f"{'X X X X':80}{'Startdate 01-JAN-2000 X X myocouple':80}01.01.0000.00.00",
         f"{256 * (len(labels) + 2):<8}{kind + '+C':44}{records:<8}{seconds:8}{len(labels) + 1:<4}",
         *(f"{label:16}" for label in [*labels, f"{kind} Annotations"]),
-        fields(80, _ascii(f"simulated surface electrode over {recording.muscles[0]}")[:80]) + fields(8, "uV"),
-        fields(8, f"-{limit}", -1) + fields(8, limit, 1),
+        fields(80, [_ascii(f"simulated {sensor}")[:80] for sensor in sensors]) + fields(8, "uV"),
+        fields(8, [f"-{limit}" for limit in limits], -1) + fields(8, limits, 1),
         fields(8, -largest, -largest - 1) + fields(8, largest, largest),
         fields(80, "") + fields(8, count, room) + fields(32, ""),
     ]
@@ -85,7 +93,7 @@ def write_edf(path: Path, recording: Signals) -> None:
                 float
             )
             digits = (
-                np.rint(values * (1000 * largest / float(limit)))
+                np.rint(values * (1000 * largest / np.array(limits, float)))
                 .reshape(-1, count, len(labels))
                 .mT.astype("<i4", order="C")
             )

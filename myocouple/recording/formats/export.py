@@ -24,6 +24,8 @@ _WRITERS = {
     AMPLIFIED: ("tables", "write_emg"),
     "units.csv": ("tables", "write_units"),
     "trials.csv": ("tables", "write_trials"),
+    "needles.csv": ("tables", "write_needles"),
+    "muaps.csv": ("tables", "write_muap_measures"),
     "force.csv": ("tables", "write_force"),
     "firings.csv": ("tables", "write_firings"),
     "electrodes.csv": ("tables", "write_electrodes"),
@@ -32,6 +34,7 @@ _WRITERS = {
     "bids": ("bids", "write_bids"),
     "openhdemg.json": ("openhdemg", "write_openhdemg"),
     "muedit.mat": ("muedit", "write_muedit"),
+    "wav": ("wav", "write_wav"),
 }
 
 
@@ -87,15 +90,13 @@ def write_files(
     """Each takes its name once it is whole."""
     formats = [kind for kind, files in EXPORTS.items() if files[0] in names]
     check_formats(formats, len(recording.emg), len(recording.channels))
+    has = {"force.csv": not np.isnan(recording.force[0]), "trials.csv": bool(recording.trials)}
+    has |= dict.fromkeys(["needles.csv", "muaps.csv"], bool(recording.needles))
     written = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         remove_abandoned(folder, ".export-*")
-        for name in names:
-            if (name == "force.csv" and np.isnan(recording.force[0])) or (
-                name == "trials.csv" and not recording.trials
-            ):
-                continue
+        for name in [name for name in names if has.get(name, True)]:
             module, function = _WRITERS[name]
             write: Callable[[Path, Signals], None] = getattr(
                 import_module(f"{__package__}.{module}"), function

@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from myocouple.recording.signals import Fatigue, Signals
 from participants.common.errors import InputError, SimulationError
 from participants.common.run.results_folder import FORMAT_VERSION
+from participants.common.settings.sections.needles import NeedleChannel
 from participants.common.settings.sections.trials import Trial
 
 _MAPPED_FROM = 8_000_000
@@ -49,8 +50,9 @@ def filling(path: Path, recording: Signals) -> Iterator[tuple[Any, Any]]:
                 for name in _OF_FATIGUE:
                     file[f"fatigue/{name}"] = getattr(fatigue, name)
                 file["fatigue"].attrs["failures"] = json.dumps(fatigue.failures)
-            for name in ("gesture", "start", "end") if recording.trials else ():
-                file[f"trials/{name}"] = [getattr(trial, name) for trial in recording.trials]
+            for group, rows in (("trials", recording.trials), ("needles", recording.needles)):
+                for name in vars(rows[0]) if rows else ():
+                    file[f"{group}/{name}"] = [getattr(row, name) for row in rows]
             emg = file.create_dataset("emg", recording.emg.shape, np.float32)
             force = file.create_dataset("force", (len(emg), 1 + len(recording.other_forces)), np.float32)
             force.attrs["further_muscles"] = json.dumps(list(recording.other_forces))
@@ -101,14 +103,12 @@ def streamed(path: Path) -> Iterator[Signals]:
                 force=force[:, 0],
                 muaps=file["muaps"][()] if "muaps" in file else None,
                 positions=file["positions"][()],
-                units={
-                    name: facts.asstr()[()].tolist() if facts.dtype == object else facts[()]
-                    for name, facts in file.get("units", {}).items()
-                },
+                units={name: _column(facts) for name, facts in file.get("units", {}).items()},
                 other_forces=dict(zip(further, force.T[1:], strict=True)),
                 settings=json.loads(file["settings"][()]),
                 fatigue=_fatigue(file["fatigue"]) if "fatigue" in file else None,
-                trials=_trials(file["trials"]) if "trials" in file else [],
+                trials=_rows(file.get("trials"), Trial),
+                needles=_rows(file.get("needles"), NeedleChannel),
             )
         except (KeyError, OSError, ValueError) as error:
             raise _unreadable(path, error) from None
@@ -125,10 +125,14 @@ def _fatigue(group: Any) -> Fatigue:
     return Fatigue(times, capacity, velocity, json.loads(group.attrs["failures"]))
 
 
-def _trials(group: Any) -> list[Trial]:
-    return list(
-        map(Trial, group["gesture"].asstr()[()], group["start"][()].tolist(), group["end"][()].tolist())
-    )
+def _column(data: Any) -> Any:
+    return data.asstr()[()].tolist() if data.dtype == object else data[()]
+
+
+def _rows(group: Any, kind: Any) -> list[Any]:
+    """Of a dataclass, from a group that has a column for each of its fields."""
+    columns = [np.array(_column(group[field.name]), object) for field in fields(kind)] if group else []
+    return [kind(*row) for row in zip(*columns, strict=True)]
 
 
 def _mapped(path: Path, data: Any) -> np.ndarray:

@@ -28,6 +28,9 @@ def write_muedit(path: Path, recording: Signals) -> None:
     signal: dict[str, object] = {"fsamp": float(rate), "nChan": float(len(order)), "ngrid": 1.0}
     signal |= {"gridname": _cells([_grid_name(recording)]), "muscle": _cells(recording.muscles[:1])}
     signal |= {"target": _target(recording, force)[None], "path": force[None]} if force.any() else {}
+    if recording.needles:
+        parts = [recording.emg[block, recording.on_skin :] for block in recording.blocks()]
+        signal["emgnotgrid"] = 1000.0 * np.concatenate(parts, dtype=float).T
     truth = {
         "Dischargetimes": _cells(
             [recording.firing_samples(unit)[None] + 1.0 for unit in range(len(recording.firings))]
@@ -35,6 +38,7 @@ def write_muedit(path: Path, recording: Signals) -> None:
         "times_ms": _cells([times[None] for times in recording.firings]),
         "muscle": _cells(recording.muscles),
         "channels": _cells([recording.channels[index] for index in order]),
+        "needles": _cells(recording.channels[recording.on_skin :]),
     }
     savemat(first := io.BytesIO(), {"truth": truth})
     savemat(

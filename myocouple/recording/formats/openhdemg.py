@@ -17,10 +17,10 @@ log = logging.getLogger(__name__)
 
 
 def write_openhdemg(path: Path, recording: Signals) -> None:
-    """Channels are in uV, and the force in per cent of its maximum. Silent units are left out; EXTRAS has the
-    numbers and the muscles of the others."""
+    """Channels are in uV, those of needles last, and the force is in per cent of its maximum. Silent units
+    are left out; EXTRAS has the numbers and the muscles of the others."""
     order, per_cent, muscles = (
-        stored_order(recording.grid),
+        np.append(stored_order(recording.grid), np.arange(recording.on_skin, len(recording.channels))),
         100 / _maximal_force(recording),
         recording.muscles,
     )

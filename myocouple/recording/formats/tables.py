@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from myocouple.recording.muap_measures import AUDIBLE, MEASURES, muap_measures
 from myocouple.recording.signals import Signals
 from participants.common.settings.tables import write_table
 
@@ -51,6 +52,24 @@ def write_units(path: Path, recording: Signals) -> None:
 
 def write_trials(path: Path, recording: Signals) -> None:
     write_table(path, ["gesture", "start_ms", "end_ms"], map(astuple, recording.trials))
+
+
+def write_needles(path: Path, recording: Signals) -> None:
+    places = recording.positions[recording.on_skin :]
+    rows = ((*astuple(own), *place) for own, place in zip(recording.needles, places, strict=True))
+    write_table(path, ["channel", "needle", "kind", "muscle", "x", "y", "z"], rows)
+
+
+def write_muap_measures(path: Path, recording: Signals) -> None:
+    """Of the units that each of the needles' channels sees."""
+    assert recording.muaps is not None
+    rows: list[tuple] = []
+    for column, own in enumerate(recording.needles, recording.on_skin):
+        measures = muap_measures(recording.muaps[:, :, column], recording.rate)
+        seen = np.flatnonzero(measures["amplitude"] >= AUDIBLE)
+        rows += [(own.channel, unit, *(values[unit] for values in measures.values())) for unit in seen]
+    names = ["_".join([name, *unit.split()]) for name, unit in MEASURES.items()]
+    write_table(path, ["channel", "unit", *names], rows)
 
 
 def _write_signals(path: Path, recording: Signals, names: list[str], signals: list[np.ndarray]) -> None:

@@ -133,6 +133,12 @@ class LineMesh:
         half = np.pad(self.segment_volumes(weights), ((0, 0), (1, 1))) / 2
         return (half[:, :-1] + half[:, 1:]).ravel()
 
+    @property
+    def node_areas(self) -> Floats:
+        """(lines, layers) each node's part of the mean cross-section that its line stands for, in cm2."""
+        volumes = self.node_volumes(np.ones(len(self.quads))).reshape(-1, self.layers)
+        return volumes / self.arc_lengths[:, -1:]
+
     def misalignment(self, fibres: Floats) -> float:
         """The angle in degrees between (nodes, 3) fibres and the lines, as a root mean square by volume."""
         cosines = np.clip(np.abs((fibres * self.tangents.reshape(-1, 3)).sum(axis=1)), 0, 1)

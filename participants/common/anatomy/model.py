@@ -10,11 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from adapter.arrays import Floats, Indices
+from participants.common.anatomy.conductivity import conductivity_tensors
 from participants.common.anatomy.electrodes.montage import Channels
-from participants.common.anatomy.electrodes.skin import Skin
+from participants.common.anatomy.electrodes.skin import Skin, Target
 from participants.common.anatomy.fibres.bundle import MidSection
+from participants.common.anatomy.fibres.field import unit
 from participants.common.anatomy.lagrange import Elements
-from participants.common.anatomy.line_mesh import LineMesh
+from participants.common.anatomy.line_mesh import LineMesh, Region
 from participants.common.settings.sections.motor_units import UnitSettings
 from participants.common.settings.sections.numerics import NumericsSettings
 from participants.common.settings.sections.output import ElectrodeSettings
@@ -55,6 +57,7 @@ class Muscle:
     """With its second direction towards the nearest skin."""
     section_under_grid: MidSection
     """With that direction towards the electrodes."""
+    target: Target
 
     def section_for(self, units: UnitSettings) -> MidSection:
         """Territories that the user places are meant as seen from the electrodes."""
@@ -106,6 +109,18 @@ class Conduction:
     cables: Floats | None = None
     """(lines, layers - 1) what the fibres conduct along the `lines` besides, in mS."""
 
+    def tensors(self, cells: Indices) -> Floats:
+        """(cells, 3, 3) the whole conductivity in some of the tetrahedra of `space`."""
+        if (mesh := self.lines) is None or self.cables is None:
+            return self.sigma[cells]
+        columns, segments = np.divmod(cells // 6, mesh.layers - 1)
+        lines, segments, is_muscle = mesh.quads[columns], segments[:, None], mesh.regions == Region.MUSCLE
+        inside = self.cables * mesh.segment_lengths**2 / mesh.segment_volumes(is_muscle).clip(1e-300)
+        sigma = self.sigma[columns]
+        sigma[:, 0] += is_muscle[columns] * inside[lines, segments].mean(axis=1)
+        directions = (mesh.lines[lines, segments + 1] - mesh.lines[lines, segments]).sum(axis=1)
+        return conductivity_tensors(sigma, unit(directions))
+
 
 class Anatomy(ABC):
     """Every rank holds all of it. Its nodes carry the potential, and lengths are in cm.
@@ -155,6 +170,10 @@ class Anatomy(ABC):
     @abstractmethod
     def section_of_lines(self, units: UnitSettings) -> MidSection:
         """The cross-section of `muscle`."""
+
+    @abstractmethod
+    def tissues_at(self, points: Floats) -> dict[str, np.ndarray]:
+        """By a tissue's name, whether it holds each point. Muscles are named as in `architecture`."""
 
     @abstractmethod
     def weights_at(self, points: Floats) -> sparse.csr_array:
@@ -211,6 +230,10 @@ class Anatomy(ABC):
     @abstractmethod
     def run_warnings(self, filling: Floats) -> list[str]:
         """What makes a `run` doubtful. Raises `SettingError` for what makes it impossible."""
+
+    def carried(self, points: Floats, deformation: float) -> Floats:
+        """Where the volume conductor has points of the tissue under its stretch."""
+        return points
 
     def obliquity(self) -> tuple[float, float]:
         """The degrees between given fibres and the lines of `muscle`, and a cell's width across these."""

@@ -16,12 +16,22 @@ SETTINGS, SUMMARY, COUPLING, REPORT = "settings.json", "summary.json", "coupling
 PREVIEW, SAVES, RECORDING = "geometry.npz", "restart", "recording.h5"
 EXPORTS = {
     "hdf5": [RECORDING],
-    "csv": ["emg.csv", "force.csv", "firings.csv", "electrodes.csv", "units.csv", "trials.csv"],
+    "csv": [
+        "emg.csv",
+        "force.csv",
+        "firings.csv",
+        "electrodes.csv",
+        "units.csv",
+        "trials.csv",
+        "needles.csv",
+        "muaps.csv",
+    ],
     "edf": ["recording.edf"],
     "bdf": ["recording.bdf"],
     "bids": ["bids"],
     "openhdemg": ["openhdemg.json"],
     "muedit": ["muedit.mat"],
+    "wav": ["wav"],
 }
 """The files of each of `recording.formats`."""
 AMPLIFIED = "emg-amplified.csv"

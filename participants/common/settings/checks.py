@@ -209,18 +209,19 @@ def _check_settings(case: Case) -> None:
         names.append(probe.name)
 
 
+def check_frequency(key: str, frequency: float | None, rate: float) -> None:
+    if frequency and frequency >= rate / 2:
+        raise SettingError(
+            key,
+            f"{frequency:g} Hz is not below half the rate of {rate:g} Hz.\n"
+            "Lower it, or raise recording.rate.",
+        )
+
+
 def check_amplifier(settings: RecordingSettings, rate: float, channels: Sequence[str]) -> None:
     has_mains = settings.mains or settings.notch or "mains" in settings.bad_channels.values()
-    for key, frequency in (
-        ("band", settings.band and settings.band[1]),
-        ("mains_frequency", has_mains and settings.mains_frequency),
-    ):
-        if frequency and frequency >= rate / 2:
-            raise SettingError(
-                f"recording.{key}",
-                f"{frequency:g} Hz is not below half the rate of {rate:g} Hz.\n"
-                "Lower it, or raise recording.rate.",
-            )
+    check_frequency("recording.band", settings.band[1] if settings.band else None, rate)
+    check_frequency("recording.mains_frequency", settings.mains_frequency if has_mains else None, rate)
     for name in settings.bad_channels:
         if name not in channels:
             raise SettingError(

@@ -10,6 +10,8 @@ from participants.common.settings.sections.mechanics import OF_SHAPE
 from participants.common.settings.sections.muscle_case import Settings
 from participants.common.settings.sections.output import CLOSEST, USUAL_SPACING, ElectrodeSettings
 
+_LOWEST_RATE, _LOWEST_CORNER = 10_000, 2000
+"""In Hz, for needles."""
 _ONLY_RUN = (
     *(
         "coupling",
@@ -33,6 +35,7 @@ _ALSO_RECORD = {
 }
 _ONLY_RECORD = (
     "fibres.*",
+    "needles",
     "fatigue.*",
     "recording.lengths",
     "recording.deform",
@@ -50,10 +53,21 @@ def setting_warnings(settings: Settings, command: str) -> list[str]:
     if command != "run" and settings.fatigue.model_fields_set and not settings.fatigue.enabled:
         unused = [key for key in _given(settings.fatigue, "fatigue.") if key != "fatigue.enabled"]
         found += [f"{', '.join(unused)} has no effect unless fatigue.enabled is true."] * bool(unused)
+    found += _of_needles(settings) if command != "run" else []
     if keys := _keys_of_other_command(settings, command):
         other = "record" if command == "run" else "run"
         found.append(f"Only myocouple {other} uses {', '.join(keys)}. Here that has no effect.")
     return found
+
+
+def _of_needles(settings: Settings) -> Iterator[str]:
+    if not settings.needles and "jitter" in settings.fibres.model_fields_set:
+        yield "fibres.jitter has no effect without [[needles]]."
+    if settings.needles and settings.rate < _LOWEST_RATE:
+        yield f"recording.rate blunts a needle's spikes. They need {_LOWEST_RATE} Hz or more."
+    band, plain = settings.recording.band, [needle.name for needle in settings.needles if not needle.band]
+    if band and band[1] < _LOWEST_CORNER and plain:
+        yield f"recording.band blunts the spikes of {', '.join(plain)}. Give each needle a band of its own."
 
 
 def _crowding(electrodes: ElectrodeSettings) -> list[str]:
@@ -92,7 +106,7 @@ def _keys_of_other_command(settings: Settings, command: str) -> list[str]:
 
 def _given(table: Section, prefix: str = "") -> Iterator[str]:
     for name, value in table:
-        if name not in table.model_fields_set:
+        if name not in table.model_fields_set or value == []:
             continue
         if prefix + name == "limb.muscles":
             yield from (

@@ -6,6 +6,7 @@ from adapter.arrays import Floats
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.muscle_case import PoolSettings
 from participants.electrophysiology.motor_units.course import Course
+from participants.electrophysiology.motor_units.disease import survivors
 from participants.electrophysiology.motor_units.fatigue import Fatigue
 from participants.electrophysiology.motor_units.neurons import PERIOD, RateCoding
 from participants.electrophysiology.motor_units.twitches import steady_force, twitch_times
@@ -77,7 +78,7 @@ def _force_curve(pool: PoolSettings, sizes: Floats | None) -> tuple[Floats, Floa
     The nominal sizes serve wherever they give the true force nearly, so that the firings do not depend on the
     mesh, and are the same in `run` and in `record`.
     """
-    nominal = np.geomspace(1, pool.units.size_range, pool.units.count)
+    nominal = np.geomspace(1, pool.units.size_range, pool.units.count) * survivors(pool.units)
 
     def scaled(sizes: Floats) -> tuple[Floats, Floats]:
         forces = steady_forces(pool.firing, pool.units, sizes, LEVELS)

@@ -13,6 +13,7 @@ from participants.common.errors import SettingError
 from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.muscle_case import PoolSettings
+from participants.electrophysiology.motor_units.disease import survivors
 from participants.electrophysiology.motor_units.firing_files import MAX_FIRINGS, times_in_file, times_in_table
 from participants.electrophysiology.motor_units.motor_pools import MotorPools
 from participants.electrophysiology.motor_units.neurons import NO_FIRINGS, PERIOD, TICK, Firings
@@ -50,7 +51,15 @@ class GivenFirings:
         for pool in pools:
             with pool.locating_errors():
                 is_driven, count = pool.firing.is_driven, pool.units.count
-                self.trains += [np.empty(0)] * count if is_driven else _given(pool.firing, pool.units, end)
+                trains = [np.empty(0)] * count if is_driven else _given(pool.firing, pool.units, end)
+            self.trains += [
+                train[: len(train) * is_left]
+                for train, is_left in zip(trains, survivors(pool.units), strict=True)
+            ]
+            if dropped := sum(map(len, trains)) - sum(map(len, self.trains[-count:])):
+                log.warning(
+                    "%d of the given firings are dropped: units.disease has taken their units.", dropped
+                )
         firings = Firings.between(self.trains, 0, end)
         self._by_time = firings[firings.times.argsort(kind="stable")]
 

@@ -8,6 +8,7 @@ import numpy as np
 from adapter.arrays import Floats
 from participants.common.settings.sections.muscle_case import PoolSettings
 from participants.electrophysiology.motor_units.common_input import MOST_DELAY, CommonDrive
+from participants.electrophysiology.motor_units.disease import survivors
 from participants.electrophysiology.motor_units.drive import Drive
 from participants.electrophysiology.motor_units.fatigue import Fatigue
 from participants.electrophysiology.motor_units.neurons import (
@@ -30,6 +31,7 @@ class MotorPools:
             MotorNeurons(pools),
             np.cumsum([0, *(pool.units.count for pool in pools)]),
         )
+        self._is_left = np.concatenate([survivors(pool.units) for pool in pools])
         self._fatigue = [Fatigue(pool) if pool.fatigue.enabled else None for pool in pools]
         self._common = {
             number: CommonDrive(pool.firing.common_drive, pool.input_seed)
@@ -48,8 +50,9 @@ class MotorPools:
         """The further firings before a time in ms, with some that are `given` up to then.
 
         Those of the last tick may come only with the next call, since its drive is not known yet. Unless it
-        `is_driven`, the neurons' own are dropped.
+        `is_driven`, the neurons' own are dropped. A unit that a disease has taken never fires.
         """
+        given = given[self._is_left[given.units]]
         neurons, found = self._neurons, [self._waiting, given]
         reach = max([until, *(common.due_by(until) for common in self._common.values())])
         last = int(reach / TICK) + 1
@@ -64,7 +67,7 @@ class MotorPools:
                 for drive, fatigue in zip(self.drives, self._fatigue, strict=True)
             ]
             due = neurons.advance(stop, drives, self._adaptations)
-            found.append(self._delayed(due := due if is_driven else NO_FIRINGS))
+            found.append(self._delayed(due := due[self._is_left[due.units] & is_driven]))
             if self.capacities:
                 self._of_period.append(due)
                 if stop % TICKS == 0:

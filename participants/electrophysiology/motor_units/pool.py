@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from participants.common.errors import InputError, SettingError
 from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.motor_units import UnitSettings
 from participants.common.settings.tables import MAX_BYTES, XYZ, by_number, read_table
+from participants.electrophysiology.motor_units.disease import Damage, damage_of, damaged
 from participants.electrophysiology.motor_units.seeds import CENTRES, JUNCTIONS, SHIFTS, random_stream
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,9 @@ class Pool:
     """(units,) in uF/cm2."""
     junctions: Floats
     """(units, lines) each junction's distance from its fibre's start, in cm."""
+    damage: Damage = field(default_factory=Damage)
+    remaining: float = 1.0
+    """The share of the healthy pool's fibres that a disease has left."""
 
     def __len__(self) -> int:
         return len(self.am)
@@ -52,8 +56,7 @@ class Pool:
 
     def sizes(self, muscle: LineMesh) -> Floats:
         """(units,) the cross-section of each one's fibres, in cm2."""
-        volumes = muscle.node_volumes(np.ones(len(muscle.quads))).reshape(-1, muscle.layers)
-        return self.factors @ (volumes / muscle.arc_lengths[:, -1:]).ravel()
+        return self.factors @ muscle.node_areas.ravel()
 
     def factor(self, unit: int, nodes: int) -> Floats:
         """(nodes,) one unit's factor, padded with zeros for the fat."""
@@ -83,11 +86,14 @@ def build_pool(muscle: LineMesh, section: MidSection, settings: UnitSettings) ->
     scatter = [2 * muscle.uniform(random_stream(settings.seed, JUNCTIONS, k)) - 1 for k in range(count)]
     junctions = _each(settings.junction, count)[:, None] + settings.junction_scatter * np.array(scatter)
     junctions += settings.junction_shift * random_stream(settings.seed, SHIFTS).uniform(-1, 1, (count, 1))
+    healthy, damage = _factors(muscle, section, settings), damage_of(settings)
     return Pool(
-        _factors(muscle, section, settings),
-        am,
+        factors := damaged(healthy, muscle, settings),
+        am / (1 + damage.hypertrophy),
         _each(settings.cm, count),
         junctions.clip(0, 1) * muscle.arc_lengths[:, -1],
+        damage,
+        float(factors.data.sum() / healthy.data.sum()),
     )
 
 
@@ -117,7 +123,7 @@ def _factors(muscle: LineMesh, section: MidSection, settings: UnitSettings) -> s
         if settings.filling is None or settings.fibre_distribution is not None:
             by_line = _trim(by_line * peaks[:, None], settings.cutoff)
         else:
-            by_line = _shared_out(by_line, _line_areas(muscle), peaks**2, settings.cutoff)
+            by_line = _shared_out(by_line, muscle.node_areas.sum(axis=1), peaks**2, settings.cutoff)
         membranes = by_line.nnz * muscle.layers
         require_memory(
             60 * membranes,
@@ -144,11 +150,6 @@ def _factors(muscle: LineMesh, section: MidSection, settings: UnitSettings) -> s
             "Lower them, or set units.largest_sum.",
         )
     return factors
-
-
-def _line_areas(muscle: LineMesh) -> Floats:
-    volumes = muscle.node_volumes(np.ones(len(muscle.quads))).reshape(-1, muscle.layers)
-    return volumes.sum(axis=1) / muscle.arc_lengths[:, -1]
 
 
 def _shared_out(territories: Floats, areas: Floats, sizes: Floats, cutoff: float) -> sparse.csr_array:

@@ -9,9 +9,11 @@ from participants.electrophysiology.motor_units.pool import Pool
 
 
 def units_preview(muscle: LineMesh, pool: Pool) -> dict[str, np.ndarray]:
+    """They are NaN for a unit without fibres."""
     by_line = sparse.kron(sparse.eye_array(len(muscle.lines)), np.ones((muscle.layers, 1)), format="csr")
     weights = (pool.factors.multiply(muscle.node_volumes(np.ones(len(muscle.quads)))) @ by_line).toarray()
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    totals = weights.sum(axis=1, keepdims=True)
+    weights /= np.where(totals > 0, totals, np.nan)
     middle, central = muscle.lines[:, muscle.layers // 2], weights.argmax(axis=1)
     centres, along = weights @ middle, unit((muscle.lines[:, -1] - muscle.lines[:, 0]).sum(axis=0))
     across = middle - np.outer(middle @ along, along)
@@ -25,5 +27,5 @@ def units_preview(muscle: LineMesh, pool: Pool) -> dict[str, np.ndarray]:
     return {
         "centres": centres,
         "radii": np.sqrt(np.abs(weights @ (across**2).sum(axis=1) - ((weights @ across) ** 2).sum(axis=1))),
-        "junctions": np.array(places),
+        "junctions": np.where(totals > 0, places, np.nan),
     }

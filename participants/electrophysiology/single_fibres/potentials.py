@@ -15,9 +15,10 @@ from scipy import fft
 
 from adapter.arrays import Floats
 from participants.common.numerics.compiled_kernels import call, load_library
+from participants.electrophysiology.player import OVERSAMPLING
 from participants.electrophysiology.single_fibres.fibres import Fibres
 from participants.electrophysiology.single_fibres.wave import MOST_MODES, Wave
-from participants.electrophysiology.stepper import OVERSAMPLING, against_aliasing
+from participants.electrophysiology.stepper import against_aliasing
 
 _BINS_A_SAMPLE, _LANES = 8, 8
 _RINGING = 24
@@ -45,7 +46,8 @@ class Paths:
     arcs: Floats
     """(paths, nodes) distances from their starts, in cm."""
     slopes: np.ndarray
-    """(paths, nodes - 1, `padded` channels) of the lead fields along them, in single precision."""
+    """(paths, nodes - 1, channels) of the lead fields along them, in single precision. The kernel is
+    fastest for `padded` ones."""
 
 
 def padded(channels: int) -> int:
@@ -53,7 +55,7 @@ def padded(channels: int) -> int:
 
 
 def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, window: Window) -> np.ndarray:
-    """(OVERSAMPLING * samples, padded channels) in mV."""
+    """(OVERSAMPLING * samples, channels) in mV."""
     width, bins = paths.slopes.shape[2], _BINS_A_SAMPLE * window.samples
     births, ends = wave.births.shape[1], wave.ends.shape[1]
     moving, birth = np.zeros((1 + ends, bins, width), np.float32), np.zeros((births, width), np.float32)
@@ -61,7 +63,7 @@ def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, win
     speed = float(wave.velocity * 1000 / window.rate / _BINS_A_SAMPLE)
     last = (
         np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions) / (speed * scales)
-    ).max()
+    ).max(initial=0)
     assert last < bins - 2
     call(
         _kernel(width).sort_by_time,

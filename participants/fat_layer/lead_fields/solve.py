@@ -56,7 +56,9 @@ def _by_multigrid(conductor: VolumeConductor, comm: MPI.Intracomm) -> tuple[Solv
 
     def solver(electrodes: sparse.csr_array) -> np.ndarray:
         loads = electrodes[:, levels.order].T.astype(np.float32).toarray("C")
-        loads -= conductor.reference[levels.order, None].astype(np.float32)
+        loads -= np.outer(
+            conductor.reference[levels.order].astype(np.float32), electrodes.sum(axis=1).astype(np.float32)
+        )
         loads[levels.order] = multigrid.solve(loads)
         return loads
 
@@ -78,7 +80,7 @@ def _on_lines(conductor: VolumeConductor, _: MPI.Intracomm) -> tuple[Solver, Flo
     def solver(electrodes: sparse.csr_array) -> np.ndarray:
         values = np.empty(electrodes.shape[::-1])
         for column, weights in enumerate(electrodes):
-            load.array[:], potential.array[:] = weights.toarray() - conductor.reference, 0
+            load.array[:], potential.array[:] = weights.toarray() - weights.sum() * conductor.reference, 0
             linear.solve(load, potential)
             values[:, column] = potential.array_r
         return values

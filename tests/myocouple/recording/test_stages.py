@@ -132,7 +132,7 @@ def test_a_key_follows_the_libraries_and_the_files_that_a_mesh_includes(tmp_path
 def test_the_stepper_gives_the_same_in_steps_of_any_length(fatigue):
     subject = Subject(settings=BOX | {"mechanics.stretch": [[0, 1], [300, 0.97]], "fatigue": fatigue})
     made, settings = subject.record(), subject._case.settings
-    stepper, known, blocks = Stepper(subject._held["potentials"], settings.pools(), settings.mechanics), 0, []
+    stepper, known, blocks = Stepper(subject._held["potentials"], settings), 0, []
     found = activity(settings.pools(), 300, [None])
     for count in np.random.default_rng(0).integers(1, 30, 30):
         horizon = stepper.horizon(count)

@@ -25,14 +25,21 @@ class Channels:
     """(channels, 3) the mean position of each channel's electrodes, in cm."""
 
 
-def in_montage(electrodes: Channels, settings: ElectrodeSettings) -> Channels:
-    """The channels that the settings make of monopolar ones."""
-    matrix, stencil = montage_matrix(len(electrodes.names), settings), _STENCILS[settings.montage]
+def in_montage(electrodes: Channels, settings: ElectrodeSettings, needles: int = 0) -> Channels:
+    """The channels that the settings make of monopolar ones. The last, of `needles`, stay as they are."""
+    on_skin = len(electrodes.names) - needles
+    matrix = montage_matrix(on_skin, settings, needles)
     return Channels(
-        _named(electrodes.names, settings),
+        _named(electrodes.names[:on_skin], settings) + electrodes.names[on_skin:],
         sparse.csr_array(matrix @ electrodes.weights),
-        matrix.astype(bool) @ electrodes.positions / len(stencil),
+        amid(matrix, electrodes.positions),
     )
+
+
+def amid(montage: sparse.csr_array, positions: Floats) -> Floats:
+    """(channels, 3) the mean position of each channel's electrodes."""
+    members = montage.astype(bool)
+    return members @ positions / members.sum(axis=1)[:, None]
 
 
 def channel_names(settings: ElectrodeSettings) -> list[str]:
@@ -46,11 +53,14 @@ def _named(electrodes: list[str], settings: ElectrodeSettings) -> list[str]:
     return [name + _SUFFIXES[settings.montage] for name in electrodes[:count]]
 
 
-def montage_matrix(electrodes: int, settings: ElectrodeSettings) -> sparse.dia_array:
-    """(channels, electrodes)"""
+def montage_matrix(electrodes: int, settings: ElectrodeSettings, needles: int = 0) -> sparse.csr_array:
+    """(channels + needles, electrodes + needles)"""
     stencil, columns = _STENCILS[settings.montage], 1 if settings.positions else settings.columns
     if (count := electrodes - (len(stencil) - 1) * columns) < 1:
         raise SettingError(
             "electrodes.montage", f"it needs {len(stencil)} electrodes in a column.\nAdd more rows."
         )
-    return sparse.diags_array(stencil, offsets=columns * np.arange(len(stencil)), shape=(count, electrodes))
+    of_skin = sparse.diags_array(
+        stencil, offsets=columns * np.arange(len(stencil)), shape=(count, electrodes)
+    )
+    return sparse.block_diag([of_skin, sparse.eye_array(needles)], "csr")

@@ -1,5 +1,6 @@
 """The electrodes of any anatomy against their reference."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy import sparse
 from adapter.arrays import Floats
 from adapter.config.spelling import suggest
 from participants.common.anatomy.electrodes.montage import Channels, in_montage
+from participants.common.anatomy.electrodes.near_field import NearField, near_field
+from participants.common.anatomy.electrodes.needles import Contact
 from participants.common.anatomy.model import Anatomy, Conduction, Shape
 from participants.common.anatomy.ties import TIE
 from participants.common.errors import SettingError
@@ -24,8 +27,12 @@ class VolumeConductor:
 
     conduction: Conduction
     electrodes: Channels
+    """Those on the skin, and then the needles' channels. Each measures against the reference in proportion to
+    the sum of its weights."""
     reference: Floats
     """(nodes,) weights."""
+    near_fields: list[NearField]
+    """What each of the needles' channels has besides."""
 
 
 def volume_conductor(
@@ -34,15 +41,22 @@ def volume_conductor(
     numerics: NumericsSettings,
     filling: Floats | None,
     deformation: float = 1.0,
+    contacts: Sequence[Contact] = (),
 ) -> VolumeConductor:
     conduction = anatomy.conduction(filling, deformation)
     electrodes = anatomy.electrodes(
         settings, anatomy.displacement(deformation) if settings.attachment == "space" else None
     )
     reference = _reference(anatomy, settings, electrodes)
-    return VolumeConductor(
-        conduction, electrodes, anatomy.gauge(numerics) if reference is None else reference
+    moved = [replace(own, points=anatomy.carried(own.points, deformation)) for own in contacts]
+    needles = [near_field(conduction, contact) for contact in moved]
+    channels = Channels(
+        electrodes.names + [contact.about.channel for contact in contacts],
+        sparse.vstack([electrodes.weights, *(load for _, load in needles)], "csr"),
+        np.vstack([electrodes.positions, *(anatomy.carried(own.centre, deformation) for own in contacts)]),
     )
+    reference = anatomy.gauge(numerics) if reference is None else reference
+    return VolumeConductor(conduction, channels, reference, [field for field, _ in needles])
 
 
 def place_electrodes(anatomy: Anatomy, settings: ElectrodeSettings, shape: Shape = None) -> Channels:

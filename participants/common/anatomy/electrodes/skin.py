@@ -81,6 +81,23 @@ class Target:
             axis = longest * np.sign(longest @ axis) if abs(longest @ axis) > 0.7 else axis
         return cls(fibres, points, weights, axis, unit(facing - (facing @ axis) * axis))
 
+    def level(self, fraction: float) -> float:
+        """The place along the axis at a fraction of its length."""
+        heights = self.points @ self.axis
+        halfway = heights.min() + np.ptp(heights) / 2
+        # A few long fibres must not draw the grid away from the middle of the others.
+        skew = quantile(heights, 0.5, self.weights) - halfway
+        middle = halfway + skew - np.clip(skew, -_SKEW, _SKEW) * (not self.is_one_sided)
+        marks = [heights.min(), middle if self.middle is None else self.middle, heights.max()]
+        return float(np.interp(fraction, [0, 0.5, 1], marks))
+
+    def centre_at(self, level: float) -> Floats:
+        """The middle of its points at a place along the axis."""
+        apart = np.abs(self.points @ self.axis - level)
+        near = apart <= np.quantile(apart, 0.04) + TIE
+        centre = np.average(self.points[near], axis=0, weights=self.weights[near])
+        return centre + (level - centre @ self.axis) * self.axis
+
 
 @dataclass(frozen=True, eq=False)
 class Skin:
@@ -101,7 +118,7 @@ class Skin:
     def centres(self, settings: ElectrodeSettings) -> tuple[list[str], Floats]:
         """The electrodes' names, and (electrodes, 3) points on the skin. Listed ones are only near it."""
         if settings.positions:
-            return read_electrodes(settings, self.nearest)
+            return read_electrodes(settings, self)
         names = grid_names(settings)
         return names, (self._rings if settings.layout == "rings" else self._grid)(settings).reshape(-1, 3)
 
@@ -112,7 +129,7 @@ class Skin:
         if not settings.diameter:
             return Electrodes(names, columns, centres, centres[:, None], np.ones(1))
         offsets, weights = disc_rule(settings.diameter / 2, 3, 8)
-        normals = self._normals(centres)
+        normals = self.normals(centres)
         first = unit(np.cross(normals, np.eye(3)[least(np.abs(normals))]))
         flat = centres[:, None] + offsets @ np.stack([first, np.cross(normals, first)], axis=1)
         points = self.nearest(flat.reshape(-1, 3)).reshape(flat.shape)
@@ -138,7 +155,14 @@ class Skin:
     def nearest(self, points: Floats) -> Floats:
         return self._search.nearest(points)[0]
 
-    def _normals(self, points: Floats) -> Floats:
+    def depths(self, points: Floats) -> Floats:
+        """How far each point lies under the skin, or with a minus sign over it."""
+        found = self.nearest(points)
+        return np.linalg.norm(found - points, axis=1) * np.sign(
+            np.vecdot(found - points, self.normals(found))
+        )
+
+    def normals(self, points: Floats) -> Floats:
         return self.surface.normals[self._search.nearest(points)[1]]
 
     def offsets(self, settings: ElectrodeSettings) -> list[Floats]:
@@ -155,16 +179,7 @@ class Skin:
         """The centre of a grid before its shift."""
         if settings.position is not None:
             return self.on_skin(settings.position, "electrodes.position")
-        heights = self.target.points @ self.target.axis
-        halfway = heights.min() + np.ptp(heights) / 2
-        # A few long fibres must not draw the grid away from the middle of the others.
-        skew = quantile(heights, 0.5, self.target.weights) - halfway
-        middle = halfway + skew - np.clip(skew, -_SKEW, _SKEW) * (not self.target.is_one_sided)
-        marks = [heights.min(), middle if self.target.middle is None else self.target.middle, heights.max()]
-        level = np.interp(settings.centre[0], [0, 0.5, 1], marks)
-        near = np.abs(heights - level) <= np.quantile(np.abs(heights - level), 0.04) + TIE
-        centre = np.average(self.target.points[near], axis=0, weights=self.target.weights[near])
-        centre += (level - centre @ self.target.axis) * self.target.axis
+        centre = self.target.centre_at(self.target.level(settings.centre[0]))
         if self.target.is_one_sided:
             on_side = unit(self.covered.centres - centre) @ self.target.up > _ONE_SIDE
             (point,), _ = SurfaceSearch(self.covered.part(on_side | ~on_side.any())).nearest(
@@ -221,7 +236,7 @@ class Skin:
     def _grid(self, settings: ElectrodeSettings) -> Floats:
         site, (along, across) = self.site(settings)[None], self.offsets(settings)
         self._require_room(settings, site[0], along, across)
-        normal, points = self._normals(site)[0], self.target.fibres.points
+        normal, points = self.normals(site)[0], self.target.fibres.points
         under = np.argsort(np.linalg.norm(points - site, axis=1))[: max(len(points) // 50, 1)]
         heading = self.target.fibres.tangents.reshape(-1, 3)[under].mean(axis=0)
         heading = heading if np.linalg.norm(np.cross(heading, normal)) > 0.3 else self.target.axis
@@ -229,7 +244,7 @@ class Skin:
         angle = np.radians(settings.angle)
         heading = np.cos(angle) * heading + np.sin(angle) * np.cross(normal, heading)
         (middles,), (headings,) = self._walk(site, heading[None], along)
-        return self._walk(middles, np.cross(self._normals(middles), headings), across)[0]
+        return self._walk(middles, np.cross(self.normals(middles), headings), across)[0]
 
     def _require_room(self, settings: ElectrodeSettings, site: Floats, along: Floats, across: Floats) -> None:
         """A grid may neither meet itself round the limb, nor be longer than that."""
@@ -257,7 +272,7 @@ class Skin:
         found = np.empty((2, len(starts), len(distances), 3))
         for sign in (1, -1):
             points, ahead, done = starts, sign * headings, 0.0
-            normals = self._normals(points)
+            normals = self.normals(points)
             for index in np.flatnonzero(sign * distances >= 0)[::sign]:
                 count = int(steps_over(abs(distances[index]) - done, _STEP))
                 for step in [(abs(distances[index]) - done) / max(count, 1)] * count:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +12,16 @@ from participants.common.errors import SettingError
 from participants.common.settings.sections.output import CLOSEST, ElectrodeSettings
 from participants.common.settings.tables import CM_PER_UNIT, XYZ, Table, read_table
 
+if TYPE_CHECKING:
+    from participants.common.anatomy.electrodes.skin import Skin
+
 log = logging.getLogger(__name__)
 
 MAX_ELECTRODES = 10_000
 _NEAR, _FARTHEST = 0.1, 1.0
 """In cm from the skin: beyond the first a position gets a warning, and beyond the second an error."""
+_UNDER = 0.3
+"""In cm. A position among the muscle's fibres is an error from this depth on."""
 
 
 def grid_names(settings: ElectrodeSettings) -> list[str]:
@@ -42,11 +48,9 @@ def named_electrodes(settings: ElectrodeSettings) -> tuple[list[str], Table]:
     return names, table
 
 
-def read_electrodes(
-    settings: ElectrodeSettings, on_skin: Callable[[Floats], Floats]
-) -> tuple[list[str], Floats]:
-    """The names and the (electrodes, 3) positions in cm. `on_skin` gives the nearest points of the skin."""
-    names, table = named_electrodes(settings)
+def read_electrodes(settings: ElectrodeSettings, skin: "Skin") -> tuple[list[str], Floats]:
+    """The names and the (electrodes, 3) positions in cm."""
+    (names, table), on_skin = named_electrodes(settings), skin.nearest
     points, has_unit = table.points(settings.length_unit)
     found = on_skin(points)
     distances = np.linalg.norm(points - found, axis=1)
@@ -58,6 +62,13 @@ def read_electrodes(
             f"{cause}, if the table is in cm. In {unit}, all of it fits the skin.\n"
             f'Set electrodes.length_unit = "{unit}"; or "cm" if these are the positions meant.',
         )
+    depths = skin.depths(points)
+    for deep in np.flatnonzero((depths > _FARTHEST) | ((depths > _UNDER) & skin.target.fibres.holds(points))):
+        raise table.error(
+            int(deep),
+            f"this electrode is {depths[deep]:.3g} cm under the skin at {format_point(found[deep])}.\n"
+            "Move it to the skin. Or to record inside a muscle, give it as the tip of one of [[needles]].",
+        )
     if distances[row] > _FARTHEST:
         raise table.error(
             row,
@@ -66,8 +77,9 @@ def read_electrodes(
     if distances[row] > _NEAR:
         moved = np.count_nonzero(distances > _NEAR)
         log.warning(
-            "%s:%d: %s. It is put there; %d move by over 1 mm. Check them and electrodes.length_unit.",
+            "%s:%d: %s. It is put there; %d move by over 1 mm. Check them and electrodes.length_unit.%s",
             *(table.path, table.lines[row], cause, moved),
+            " Only [[needles]] record under the skin." * bool(depths.max() > _NEAR),
         )
     _warn_of_crowding(table, found)
     return names, points

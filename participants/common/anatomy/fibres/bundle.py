@@ -86,6 +86,14 @@ class FibreBundle(LineMesh):
             np.ascontiguousarray(spline(np.linspace(0, 1, layers))), self.areas * self.lengths, self.labels
         )
 
+    def holds(self, points: Floats) -> np.ndarray:
+        """Whether each point lies among the lines, as far as their nodes tell."""
+        from scipy.spatial import KDTree
+
+        distances, nodes = KDTree(self.points).query(points)
+        steps = np.maximum(np.sqrt(self.areas), self.lengths / (self.layers - 1))
+        return np.asarray(distances < 0.75 * steps[nodes // self.layers])
+
     def thinned(self, count: int) -> "FibreBundle":
         """Some lines that are evenly spread, each with the volume of those that are nearest to it."""
         from scipy.cluster.vq import vq

@@ -16,6 +16,11 @@ def labelled_uniform(stream: np.random.Generator, *labels: Indices) -> Floats:
     return ((bits >> 12) + 0.5) / 2**52
 
 
+def combined(first: Indices, second: Indices) -> Indices:
+    """One label for each pair."""
+    return (_mixed(first.astype(np.uint64)) + second.astype(np.uint64)).astype(np.int64)
+
+
 def _mixed(bits: np.ndarray) -> np.ndarray:
     """One step of SplitMix64 (Steele, Lea and Flood 2014)."""
     bits = bits + 0x9E3779B97F4A7C15

@@ -19,6 +19,7 @@ from participants.common.anatomy.layered.muscle_shape import MuscleShape
 from participants.common.anatomy.layered.sheet import Sheet
 from participants.common.anatomy.line_mesh import LineMesh, Region, grid_quads
 from participants.common.anatomy.model import Anatomy, Architecture, Conduction, Muscle, Track
+from participants.common.anatomy.search import CellSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
 from participants.common.errors import SettingError
 from participants.common.settings.sections.motor_units import UnitSettings
@@ -64,6 +65,11 @@ class LayeredAnatomy(Anatomy):
     def in_muscle(self) -> np.ndarray:
         return np.arange(len(self.points)) < len(self.muscle.points)
 
+    def tissues_at(self, points: Floats) -> dict[str, np.ndarray]:
+        cells, is_inside = self._search.walk(points)
+        regions = self.whole.regions[cells // (6 * (self.whole.layers - 1))]
+        return {region.name.lower(): is_inside & (regions == region) for region in Region}
+
     def weights_at(self, points: Floats) -> sparse.csr_array:
         return self.whole.weights_at(points)
 
@@ -106,7 +112,7 @@ class LayeredAnatomy(Anatomy):
 
     @cached_property
     def muscles(self) -> list[Muscle]:
-        return [Muscle("muscle", self.muscle, self.mid_section, self.mid_section)]
+        return [Muscle("muscle", self.muscle, self.mid_section, self.mid_section, self.skin.target)]
 
     @cached_property
     def architecture(self) -> list[Architecture]:
@@ -192,7 +198,7 @@ class LayeredAnatomy(Anatomy):
             shares.flat[: len(filling)] = filling
         volumes = whole.segment_volumes(whole.regions == Region.MUSCLE) * (shares[:, 1:] + shares[:, :-1]) / 2
         cables = self.shape.settings.intracellular[0] * volumes / whole.segment_lengths**2
-        space = LagrangeSpace(TetrahedralMesh(whole.points, replace(whole, cell_type="tetrahedron").cells), 1)
+        space = LagrangeSpace(_tetrahedra(whole), 1)
         return Conduction(space, self.conductivities(whole), lines=whole, cables=cables)
 
     def passive_interpolation(self) -> sparse.csr_array:
@@ -215,12 +221,13 @@ class LayeredAnatomy(Anatomy):
         return sparse.csr_array(sparse.kron(weights.tocsr(), sparse.eye_array(self.whole.layers), "csr"))
 
     def displacement(self, deformation: float) -> Floats | None:
+        return None if deformation == 1 else self.carried(self.points, deformation) - self.points
+
+    def carried(self, points: Floats, deformation: float) -> Floats:
         """The muscle's start stays, and the volume too."""
-        if deformation == 1:
-            return None
-        offsets = self.points - self.muscle.lines[:, 0].mean(axis=0)
-        along = np.outer(offsets @ self._axis, self._axis)
-        return (deformation - 1) * along + (deformation**-0.5 - 1) * (offsets - along)
+        offsets = points - self.muscle.lines[:, 0].mean(axis=0)
+        along = (offsets @ self._axis)[..., None] * self._axis
+        return points + (deformation - 1) * along + (deformation**-0.5 - 1) * (offsets - along)
 
     def displacement_grid(self, cells: Sequence[int]) -> LayeredGrid:
         return LayeredGrid(self.shape, self.whole, self.roots, cells)
@@ -271,6 +278,10 @@ class LayeredAnatomy(Anatomy):
         return angle, self.shape.width / min(self.shape.cells[:2])
 
     @cached_property
+    def _search(self) -> CellSearch:
+        return CellSearch(_tetrahedra(self.whole))
+
+    @cached_property
     def _axis(self) -> Floats:
         start, end = self.muscle.points[self.muscle.ends].mean(axis=1)
         return (end - start) / np.linalg.norm(end - start)
@@ -293,3 +304,7 @@ class LayeredAnatomy(Anatomy):
                 "electrodes.layout",
                 'rings need skin all round the muscle.\nSet fat.sides = ["y+", "x+", "y-", "x-"].',
             )
+
+
+def _tetrahedra(mesh: LineMesh) -> TetrahedralMesh:
+    return TetrahedralMesh(mesh.points, replace(mesh, cell_type="tetrahedron").cells)

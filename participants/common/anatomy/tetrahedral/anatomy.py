@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from adapter.arrays import Floats, Indices
+from participants.common.anatomy.conductivity import conductivity_tensors
 from participants.common.anatomy.electrodes.montage import Channels
 from participants.common.anatomy.electrodes.skin import Skin
 from participants.common.anatomy.fibres.bundle import FibreBundle, MidSection
@@ -20,12 +21,11 @@ from participants.common.anatomy.model import Anatomy, Architecture, Conduction,
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh
 from participants.common.anatomy.tetrahedral.build import graded_degrees
-from participants.common.anatomy.tetrahedral.conductivity import conductivity_tensors
 from participants.common.anatomy.tetrahedral.lattice import Deformation, Lattice
 from participants.common.anatomy.tetrahedral.model import Limb
 from participants.common.anatomy.tetrahedral.paraview import outlines, sections, write_limb
 from participants.common.anatomy.tetrahedral.solid import Solid, immersed
-from participants.common.anatomy.ties import principal_axes
+from participants.common.anatomy.ties import TIE, principal_axes
 from participants.common.errors import SettingError
 from participants.common.settings.sections.motor_units import UnitSettings
 from participants.common.settings.sections.numerics import NumericsSettings
@@ -69,7 +69,7 @@ class LimbAnatomy(Anatomy):
             paths = traced.target.fibres
             section = paths.mid_section(traced.site, traced.is_staggered)
             under_grid = paths.mid_section(self.limb.site, traced.is_staggered, under_site=True)
-            found.append(Muscle(name, paths.resampled(_POOL_LAYERS), section, under_grid))
+            found.append(Muscle(name, paths.resampled(_POOL_LAYERS), section, under_grid, traced.target))
         return found
 
     @property
@@ -114,6 +114,12 @@ class LimbAnatomy(Anatomy):
         return replace(
             self.muscle.mid_section(self.limb.site), place=whole.place, area=whole.area, reach=whole.reach
         )
+
+    def tissues_at(self, points: Floats) -> dict[str, np.ndarray]:
+        cells, distances = self.elements.search.locate(points)
+        tissues = np.where(distances > TIE, -1, self.limb.tissues[cells])
+        bellies = {name: belly.holds(points) for name, belly in self.limb.body.bellies.items()}
+        return bellies | {name: tissues == number for number, name in enumerate(self.limb.names)}
 
     def weights_at(self, points: Floats) -> sparse.csr_array:
         weights, distances = self.elements.weights(points)

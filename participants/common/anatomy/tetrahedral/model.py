@@ -14,6 +14,7 @@ from participants.common.anatomy.fibres.field import FibreDirections
 from participants.common.anatomy.model import Architecture
 from participants.common.anatomy.search import SurfaceSearch
 from participants.common.anatomy.simplex_meshes import SurfaceMesh, TetrahedralMesh
+from participants.common.anatomy.tetrahedral.sources.pennate_belly import PennateBelly
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,8 @@ class Body:
     """Of the active muscle: the paths from one tendon to the other, in which fibres may lie in series."""
     tips: tuple[SurfaceMesh, SurfaceMesh]
     """The ends of its line of action."""
+    bellies: dict[str, PennateBelly]
+    """The muscles that are known in closed form, which the mesh need not tell apart."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -154,7 +154,8 @@ class _EvenLimb:
         kinds = [self._settings.kind_of(name) or "" for name in names]
         tips = surface.part(ends.tips.origin), surface.part(ends.tips.insertion)
         fascicles = fibres.fascicles or fibres.paths
-        return Body(self._mesh, self._tissues, names, kinds, directions, ends.name, fascicles, tips)
+        bellies = dict(self._source.solids.bellies)
+        return Body(self._mesh, self._tissues, names, kinds, directions, ends.name, fascicles, tips, bellies)
 
     def fibres(self, name: str, count: int) -> tuple[Fibres, float]:
         """Of one muscle, with its volume. One that the limb has only roughly gets a mesh of its own."""

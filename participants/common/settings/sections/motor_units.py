@@ -33,6 +33,16 @@ _FUGLEVAND = (
 )
 
 
+class Disease(Section):
+    """A [disease](needles.md#diseases) of one muscle's units."""
+
+    kind: Literal["myopathy", "neuropathy"]
+    """In a `myopathy` fibres are lost, and their diameters spread. In a `neuropathy` units are lost, and
+    their neighbours take over most of their fibres, which thicken."""
+    severity: Fraction = 0.5
+    """From 0, which is health, to 1."""
+
+
 class UnitSettings(Section):
     """The pool of motor units, numbered from 0 in the order of recruitment. A key that takes a list holds
     one value for each unit."""
@@ -92,6 +102,7 @@ class UnitSettings(Section):
     twitch_time: PositivePair = [90.0, 30.0]
     """The time from a firing to the peak of its twitch in ms, in the first and in the last unit. It serves
     the force of `record`, and in `run` the `mammalian` membrane."""
+    disease: Disease | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

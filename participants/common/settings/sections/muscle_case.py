@@ -20,10 +20,11 @@ from participants.common.settings.sections.limb import LimbMuscle, LimbSettings,
 from participants.common.settings.sections.mechanics import MechanicsSettings
 from participants.common.settings.sections.membrane import MembraneSettings
 from participants.common.settings.sections.motor_units import FiringSettings, StimulusSettings, UnitSettings
+from participants.common.settings.sections.needles import NEEDLE_RATE, NeedleSettings
 from participants.common.settings.sections.numerics import NumericsSettings, SolverSettings, TimeSettings
 from participants.common.settings.sections.opensim import OpenSimSettings
 from participants.common.settings.sections.output import ElectrodeSettings, OutputSettings, ProbeSettings
-from participants.common.settings.sections.recording import FibreSettings, RecordingSettings
+from participants.common.settings.sections.recording import USUAL_RATE, FibreSettings, RecordingSettings
 from participants.common.settings.sections.run import RunSettings
 from participants.common.settings.sections.tendon import TendonSettings
 from participants.common.settings.sections.tissue import FatSettings, MuscleSettings
@@ -83,6 +84,7 @@ class Settings(RunSettings):
     mechanics: MechanicsSettings = Field(default_factory=MechanicsSettings)
     tendons: dict[str, TendonSettings] = Field(default_factory=dict)
     electrodes: ElectrodeSettings = ElectrodeSettings()
+    needles: list[NeedleSettings] = Field(default_factory=list)
     probes: list[ProbeSettings] = Field(default_factory=list)
     output: OutputSettings = OutputSettings()
     fibres: FibreSettings = FibreSettings()
@@ -104,6 +106,11 @@ class Settings(RunSettings):
         for name in defaults.keys() & vars(self).keys():
             vars(self)[name] = with_defaults(defaults, name, getattr(self, name))
         return self
+
+    @property
+    def rate(self) -> float:
+        """Of `record`, in Hz."""
+        return self.recording.rate or (NEEDLE_RATE if self.needles else USUAL_RATE)
 
     @property
     def trial_seed(self) -> int:

@@ -6,12 +6,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from participants.common.settings.sections.base import NonNegative, Positive, PositivePair, Section
 
-type Format = Literal["hdf5", "csv", "edf", "bdf", "bids", "openhdemg", "muedit"]
+type Format = Literal["hdf5", "csv", "edf", "bdf", "bids", "openhdemg", "muedit", "wav"]
 Label = Annotated[
     str, Field(pattern=r"^[A-Za-z0-9]{1,40}$"), BeforeValidator(lambda x: str(x) if type(x) is int else x)
 ]
 USUAL_RATE = 2048.0
-MAX_FIBRES = 50_000_000
+MAX_FIBRES, MOST_JITTER = 50_000_000, 0.25
 
 
 class FibreSettings(Section):
@@ -26,6 +26,9 @@ class FibreSettings(Section):
     """Standard deviation in cm of each fibre's junction about the place that [units] gives it."""
     end_spread: Annotated[NonNegative, Field(le=20)] = 0.0
     """Each fibre stops short of either tendon by a random distance up to this, in cm."""
+    jitter: Annotated[NonNegative, Field(le=MOST_JITTER)] = 0.035
+    """Standard deviation in ms of the delay of each fibre [near a needle](needles.md#jitter), from one firing
+    to the next."""
     wave: Literal["membrane", "rosenfalck"] = "membrane"
     """The action potential: that of a cable with the case's `membrane`, or the formula of `rosenfalck`, which
     travels at 4 m/s in a fibre of 50 um."""
@@ -35,7 +38,7 @@ class RecordingSettings(Section):
     """The amplifier, and the files of a recording. They serve for the export of a `run` too."""
 
     rate: Annotated[float, Field(ge=100, le=100_000)] | None = None
-    """Samples a second. By default 2048, and for a `run` those of `output.interval`."""
+    """Samples a second. By default 2048; with needles 10,240; and for a `run` those of `output.interval`."""
     noise: NonNegative = 0.0
     """RMS in mV of white noise, independent on each channel and added before the filters. 3.5 uV is
     0.0035."""
@@ -65,8 +68,8 @@ class RecordingSettings(Section):
     """On a limb: the mechanics gives its [shape at each of those lengths](recording.md#movement), and each
     shape has its own lead fields."""
     formats: list[Format] = Field(default_factory=list)
-    """[Further files](recording.md#formats): `csv`, `edf`, `bdf`, `bids`, `openhdemg`, `muedit`. `record`
-    always writes `hdf5`, and `run` does so if it is listed."""
+    """[Further files](recording.md#formats): `csv`, `edf`, `bdf`, `bids`, `openhdemg`, `muedit`, `wav`.
+    `record` always writes `hdf5`, and `run` does so if it is listed."""
     subject: Label = "01"
     """The subject's label in BIDS."""
     session: Label | None = None

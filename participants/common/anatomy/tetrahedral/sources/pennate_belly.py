@@ -64,6 +64,10 @@ class PennateBelly:
         thickness = self.thickness * self._outline(z)
         return np.hypot(depth, thickness * across**3) - thickness
 
+    def holds(self, points: Floats) -> np.ndarray:
+        is_between = (self.tips[0] <= points[:, 2]) & (points[:, 2] <= self.tips[1])
+        return is_between & (self.outer_face(points) <= 0) & (self.deep_face(points) <= 0)
+
     def fibres(self, most: int) -> FibreBundle:
         """A small muscle needs fewer paths."""
         area = self._spread(_FEWEST_PATHS).areas.sum()

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.validation.cylinder_files import revolved, save_surface
+from participants.common.anatomy.conductivity import conductivity_tensors
 from participants.common.anatomy.fibres.field import unit
 from participants.common.anatomy.graded import GradedSpace
 from participants.common.anatomy.lagrange import LagrangeSpace
 from participants.common.anatomy.simplex_meshes import TetrahedralMesh
-from participants.common.anatomy.tetrahedral.conductivity import conductivity_tensors
 from participants.common.errors import InputError
 from participants.common.numerics.distributed_space import DistributedSpace
 from participants.fat_layer.lead_fields import assembly

@@ -1,0 +1,66 @@
+"""What a myopathy or a neuropathy does to a pool. Each effect is proportional to the severity.
+
+docs/needles.md says which of the values were tuned.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from participants.common.anatomy.line_mesh import LineMesh
+from participants.common.settings.sections.motor_units import UnitSettings
+from participants.electrophysiology.motor_units.seeds import LOST_UNITS, SPROUTS, random_stream
+
+_REINNERVATED, _MOST_GROWTH = 0.85, 6.0
+"""The share of a lost unit's fibres that is taken over, and how many times denser the others can get."""
+
+
+@dataclass(frozen=True)
+class Damage:
+    lost_units: float = 0.0
+    lost_fibres: float = 0.0
+    """These two are shares."""
+    hypertrophy: float = 0.0
+    """The share by which the diameters grow. A unit then has fewer fibres in its cross-section."""
+    diameter_spread: float = 0.0
+    """Standard deviation of the logarithm of a further factor on each fibre's diameter."""
+
+
+_AT_WORST = {
+    "myopathy": Damage(lost_fibres=0.8, diameter_spread=0.25),
+    "neuropathy": Damage(lost_units=0.9, hypertrophy=0.5),
+}
+
+
+def damage_of(units: UnitSettings) -> Damage:
+    if not (disease := units.disease):
+        return Damage()
+    return Damage(*(disease.severity * worst for worst in vars(_AT_WORST[disease.kind]).values()))
+
+
+def survivors(units: UnitSettings) -> np.ndarray:
+    """(units,) whether each is left. One always is, and a worse neuropathy loses the same ones and more."""
+    lost = min(round(damage_of(units).lost_units * units.count), units.count - 1)
+    return random_stream(units.seed, LOST_UNITS).permutation(units.count) >= lost
+
+
+def damaged(factors: sparse.csr_array, muscle: LineMesh, units: UnitSettings) -> sparse.csr_array:
+    """The (units, nodes) relative factors.
+
+    A unit takes fibres over only within its own territory, and a small one as readily as a large one. Its
+    luck differs from one line to the next, so its fibres come to lie in groups.
+    """
+    if not units.disease:
+        return factors
+    is_left = survivors(units)
+    found = sparse.csr_array(factors.multiply(is_left[:, None] * (1 - damage_of(units).lost_fibres)))
+    found.eliminate_zeros()
+    draws = np.array([muscle.uniform(random_stream(units.seed, SPROUTS, k)) for k in range(units.count)])
+    owners, nodes = found.tocoo().coords
+    claims = (
+        found.data / found.max(axis=1).toarray()[owners] * np.log(draws[owners, nodes // muscle.layers]) ** 2
+    )
+    taken = np.minimum(_REINNERVATED * (~is_left @ factors), (_MOST_GROWTH - 1) * found.sum(axis=0))
+    found.data += taken[nodes] * claims / np.bincount(nodes, claims)[nodes]
+    return found

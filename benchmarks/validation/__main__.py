@@ -22,6 +22,7 @@ STUDIES = (
     "common_mode",
     "fatigue",
     "forearm",
+    "needles",
     "contraction",
 )
 

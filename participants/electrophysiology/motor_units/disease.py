@@ -21,15 +21,15 @@ class Damage:
     lost_units: float = 0.0
     lost_fibres: float = 0.0
     """These two are shares."""
-    hypertrophy: float = 0.0
-    """The share by which the diameters grow. A unit then has fewer fibres in its cross-section."""
+    synchrony: float = 0.0
+    """The share by which the spread of a unit's junctions shrinks, as its fibres come to lie in groups."""
     diameter_spread: float = 0.0
     """Standard deviation of the logarithm of a further factor on each fibre's diameter."""
 
 
 _AT_WORST = {
     "myopathy": Damage(lost_fibres=0.8, diameter_spread=0.25),
-    "neuropathy": Damage(lost_units=0.9, hypertrophy=0.5),
+    "neuropathy": Damage(lost_units=0.9, synchrony=1.0),
 }
 
 

@@ -86,13 +86,13 @@ def build_pool(muscle: LineMesh, section: MidSection, settings: UnitSettings) ->
     scatter = [2 * muscle.uniform(random_stream(settings.seed, JUNCTIONS, k)) - 1 for k in range(count)]
     junctions = _each(settings.junction, count)[:, None] + settings.junction_scatter * np.array(scatter)
     junctions += settings.junction_shift * random_stream(settings.seed, SHIFTS).uniform(-1, 1, (count, 1))
-    healthy, damage = _factors(muscle, section, settings), damage_of(settings)
+    healthy = _factors(muscle, section, settings)
     return Pool(
         factors := damaged(healthy, muscle, settings),
-        am / (1 + damage.hypertrophy),
+        am,
         _each(settings.cm, count),
         junctions.clip(0, 1) * muscle.arc_lengths[:, -1],
-        damage,
+        damage_of(settings),
         float(factors.data.sum() / healthy.data.sum()),
     )
 

@@ -112,8 +112,8 @@ class FibrePopulation:
 
     @property
     def site_area(self) -> float:
-        """In cm2, that of the thinnest healthy fibres. A tube has a site for a single fibre in each."""
-        return float(np.pi * (self.diameters.min() / (1 + self._pool.damage.hypertrophy)) ** 2 / 4)
+        """In cm2, that of the thinnest units' fibres. A tube has a site for a single fibre in each."""
+        return float(np.pi * self.diameters.min() ** 2 / 4)
 
     def at_sites(self, paths: Indices, sites: Indices) -> tuple[Indices, Indices, Fibres]:
         """Of some numbered sites in the tubes of these paths: which hold a fibre, its unit, and the fibres.
@@ -145,9 +145,8 @@ class FibrePopulation:
             damage.diameter_spread * (sizes - damage.diameter_spread)
         )  # which keeps the mean area
         starts, short = uniform * np.minimum(settings.end_spread, _MOST_SHORTFALL * lengths)
-        junctions = (self._junctions[units, paths] + settings.junction_spread * shifts).clip(
-            starts, lengths - short
-        )
+        shifts *= settings.junction_spread * (1 - damage.synchrony)
+        junctions = (self._junctions[units, paths] + shifts).clip(starts, lengths - short)
         return Fibres(paths, starts, junctions, lengths - short, diameters, np.pi * diameters**2 / 4)
 
 

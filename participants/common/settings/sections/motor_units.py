@@ -38,7 +38,7 @@ class Disease(Section):
 
     kind: Literal["myopathy", "neuropathy"]
     """In a `myopathy` fibres are lost, and their diameters spread. In a `neuropathy` units are lost, and
-    their neighbours take over most of their fibres, which thicken."""
+    their neighbours take over most of their fibres."""
     severity: Fraction = 0.5
     """From 0, which is health, to 1."""
 

@@ -22,8 +22,11 @@ def show_anatomy(
     case: Case, anatomy: "Anatomy", pools: list[tuple["LineMesh", "Pool"]], out: Path | None
 ) -> None:
     """Each pool comes with the lines that it lies on."""
+    from participants.common.anatomy.electrodes.needles import place_needles
+
+    contacts = place_needles(anatomy, case.settings.needles)
     table = _measures(anatomy.architecture, case.settings.mechanics.max_stress)
-    print(description := "\n".join([*anatomy.describe(), *table]))
+    print(description := "\n".join([*anatomy.describe(), *table, *(own.describe() for own in contacts)]))
     if not (outlines := anatomy.outlines()):
         refuse_folder(out)
         return
@@ -32,7 +35,8 @@ def show_anatomy(
 
     units = [units_preview(lines, pool) for lines, pool in pools]
     preview = anatomy.preview() | {key: np.concatenate([own[key] for own in units]) for key in units[0]}
-    electrodes, folder = anatomy.electrodes(case.settings.electrodes).positions, out or case.folder / "check"
+    on_skin, folder = anatomy.electrodes(case.settings.electrodes).positions, out or case.folder / "check"
+    electrodes = np.vstack([on_skin, *(own.centre for own in contacts)])
     try:
         if foreign := own_files.foreign_files(folder, [PAGE, SECTIONS]):
             raise FileExistsError(0, f"{foreign[0].name} is in the way, and not ours")

@@ -11,6 +11,7 @@ from participants.common import stages as cache
 from participants.common.settings.loading import known_keys, section_of
 from participants.common.settings.sections.base import Section
 from participants.common.settings.sections.muscle_case import Settings
+from participants.common.settings.sections.needles import NeedleSettings
 from participants.electrophysiology.motor_units.firing import activity
 from participants.electrophysiology.stepper import Stepper
 from tests.myocouple.test_subject import BOX
@@ -37,6 +38,7 @@ OF_A_TRIAL = (
         "recording.",
         "solver.",
         "time.end",
+        "fibres.jitter",
     ),
     *("units.twitch_time", "limb.muscles.other.firing.", "limb.muscles.other.stretch"),
     "limb.muscles.other.synergist",
@@ -46,6 +48,7 @@ OF_A_TRIAL = (
 def with_another(table, path):
     """A copy in which the key at the end of a path has a value that it had not."""
     value = with_another(dict(table)[path[0]], path[1:]) if path[1:] else "another"
+    value = [NeedleSettings()] if path == ("needles",) else value
     return (
         table.model_copy(update={path[0]: value}) if isinstance(table, Section) else table | {path[0]: value}
     )
@@ -71,7 +74,9 @@ def test_each_key_changes_the_argument_of_the_potentials_or_belongs_to_a_trial()
     } == set()
     plain = {key for key, field in known_keys().items() if not section_of(field) and "NAME" not in key}
     assert {
-        key for key in plain if not key.startswith(("probes", "trials", "opensim", "muscle.fibres."))
+        key
+        for key in plain
+        if not key.startswith(("probes", "trials", "opensim", "needles", "muscle.fibres.", "units.disease."))
     } <= {".".join(path) for path in seen}
 
 
@@ -97,6 +102,8 @@ CHANGES = {
     "electrodes.diameter": 0.1,
     "numerics.gauge": "fat-mean",
     "recording.rate": 1000,
+    "units.disease": {"kind": "myopathy"},
+    "needles": [{"depth": 0.2}],
 }
 
 

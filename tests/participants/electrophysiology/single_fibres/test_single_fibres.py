@@ -10,6 +10,7 @@ from participants.common.errors import InputError
 from participants.common.settings.sections.muscle_case import Settings
 from participants.electrophysiology.membrane import MembraneModel, Membranes
 from participants.electrophysiology.motor_units.pool import build_pool
+from participants.electrophysiology.player import OVERSAMPLING
 from participants.electrophysiology.single_fibres.cable import cable_voltages
 from participants.electrophysiology.single_fibres.fibres import FibrePopulation, Fibres
 from participants.electrophysiology.single_fibres.potentials import (
@@ -18,7 +19,7 @@ from participants.electrophysiology.single_fibres.potentials import (
     unit_potential,
 )
 from participants.electrophysiology.single_fibres.wave import waves_of
-from participants.electrophysiology.stepper import OVERSAMPLING, against_aliasing
+from participants.electrophysiology.stepper import against_aliasing
 from tests.support import difference
 
 ACROSS = np.random.default_rng(0).uniform(-1, 1, (2000, 2))

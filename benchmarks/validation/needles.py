@@ -121,7 +121,7 @@ def _single_fibre(report: Report) -> None:
 
 
 def _raised_to_the_skin(report: Report) -> None:
-    subject = myocouple.Subject(settings=BICEPS | {"needles": [], "recording": {"rate": 10_240}})
+    subject = myocouple.Subject(settings=BICEPS | {"needles": [], "recording.rate": 10_240, "recording.noise": 0})
     (electrode,) = subject.lead_field().positions
     needle: dict[str, Any] = {"kind": "array", "entry": electrode.tolist(), "depth": 0.2, "contacts": 2}
     tip = subject.replace({"needles": [needle]}).lead_field().positions[1]

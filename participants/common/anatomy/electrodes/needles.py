@@ -57,8 +57,7 @@ def place_needles(anatomy: Anatomy, needles: Sequence[NeedleSettings]) -> list[C
         try:
             found += _contacts(anatomy, needle)
         except SettingError as error:
-            key = "entry" if error.key.startswith("electrodes") else error.key
-            raise SettingError(f"needles.{index}.{key}", error.cause) from None
+            raise SettingError(f"needles.{index}.{error.key}", error.cause) from None
     return found
 
 
@@ -149,7 +148,10 @@ def _with_units(anatomy: Anatomy, name: str) -> Muscle:
 def _entry(skin: Skin, given: list[float] | None) -> Floats:
     if given is not None and len(given) == 3:
         return skin.on_skin(given, "entry")
-    return skin.site(ElectrodeSettings(centre=given or _USUAL_ENTRY))
+    try:
+        return skin.site(ElectrodeSettings(centre=given or _USUAL_ENTRY))
+    except SettingError:
+        raise SettingError("entry", "there is no skin at this level.\nMove it towards [0.5, 0.5].") from None
 
 
 def _muscles_at(anatomy: Anatomy, points: Floats, only: str | None = None) -> np.ndarray:

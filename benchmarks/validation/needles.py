@@ -1,5 +1,4 @@
-"""Needles: a single fibre against its closed form, a contact at the skin, and the biceps in health and
-disease."""
+"""Needles: one fibre against its closed form, a contact at the skin, and a biceps in health and disease."""
 
 from typing import Any
 
@@ -121,7 +120,9 @@ def _single_fibre(report: Report) -> None:
 
 
 def _raised_to_the_skin(report: Report) -> None:
-    subject = myocouple.Subject(settings=BICEPS | {"needles": [], "recording.rate": 10_240, "recording.noise": 0})
+    subject = myocouple.Subject(
+        settings=BICEPS | {"needles": [], "recording.rate": 10_240, "recording.noise": 0}
+    )
     (electrode,) = subject.lead_field().positions
     needle: dict[str, Any] = {"kind": "array", "entry": electrode.tolist(), "depth": 0.2, "contacts": 2}
     tip = subject.replace({"needles": [needle]}).lead_field().positions[1]

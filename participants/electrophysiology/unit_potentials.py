@@ -150,7 +150,8 @@ def unit_potentials(
     )
     on_skin = len(channels.names) - len(contacts)
     at_contacts = [_at_contacts(anatomy, units, contacts, on_skin) for units in pools]
-    window = _window(pools, at_contacts, len(channels.names), rate)
+    margin = jitter_margin(rate) * bool(contacts)
+    window = _window(pools, at_contacts, len(channels.names), rate, margin)
     field, sigma_i = lead_fields(conductor), settings.muscle.intracellular[0]
     values: list[list[np.ndarray]] = [[] for _ in pools]
     for tracks in zip(*(units.tracks for units in pools), strict=True):  # one for each shape
@@ -171,7 +172,6 @@ def unit_potentials(
                 )
                 log.info("Computed the unit potentials of %s%s.", units.muscle.name, at)
     first, last = _audible([own[:, :, :on_skin] for by_stretch in values for own in by_stretch], window.delay)
-    margin = jitter_margin(rate) * bool(contacts)
     first = max(first - margin, window.delay - max(int(_RINGING * rate / 1000), _RINGING), 0)
     kept, of_fibres = (slice(OVERSAMPLING * start, OVERSAMPLING * last) for start in (first, first + margin))
     muscles = [
@@ -218,7 +218,7 @@ def _at_contacts(anatomy: Anatomy, units: MotorUnits, contacts: list[Contact], f
 
 
 def _window(
-    pools: list[MotorUnits], at_contacts: list[list[AtContact]], channels: int, rate: float
+    pools: list[MotorUnits], at_contacts: list[list[AtContact]], channels: int, rate: float, margin: int
 ) -> Window:
     """One that holds all potentials, if the memory does."""
     travels, columns = [units.longest_travel() for units in pools], 0
@@ -226,7 +226,7 @@ def _window(
         travels += [units.travel(own.near.fibres, own.near.units) for own in needles if own.near]
         jittering = sum(len(own.jittering) for own in needles)
         columns += len(units.stretches) * (len(units.pool) * padded(channels) + jittering)
-    window = Window.holding([wave for units in pools for wave in units.waves], max(travels), rate)
+    window = Window.holding([wave for units in pools for wave in units.waves], max(travels), rate, margin)
     require_memory(
         8.0 * columns * OVERSAMPLING * window.samples,
         "recording.rate",

@@ -34,9 +34,9 @@ class Window:
     samples: int
 
     @classmethod
-    def holding(cls, waves: list[Wave], travel: float, rate: float) -> "Window":
-        """For waves that travel for up to some ms."""
-        delay = _RINGING + int(np.ceil(-min(wave.times[0] for wave in waves) * rate / 1000))
+    def holding(cls, waves: list[Wave], travel: float, rate: float, margin: int = 0) -> "Window":
+        """For waves that travel for up to some ms, with a `margin` of further samples in front."""
+        delay = margin + _RINGING + int(np.ceil(-min(wave.times[0] for wave in waves) * rate / 1000))
         after = _RINGING + int(np.ceil((travel + max(wave.times[-1] for wave in waves)) * rate / 1000))
         return cls(rate, delay, fft.next_fast_len(delay + after, real=True))
 

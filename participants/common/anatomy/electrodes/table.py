@@ -56,13 +56,14 @@ def read_electrodes(settings: ElectrodeSettings, skin: "Skin") -> tuple[list[str
     distances = np.linalg.norm(points - found, axis=1)
     row = int(distances.argmax())
     cause = f"this electrode is {distances[row]:.3g} cm from the skin at {format_point(found[row])}"
+    depths = skin.depths(points)
+    of_needles = " Only [[needles]] record under the skin." * bool(depths.max() > _NEAR)
     if distances[row] > _NEAR and not has_unit and (unit := _better_unit(points, distances[row], on_skin)):
         raise table.error(
             row,
             f"{cause}, if the table is in cm. In {unit}, all of it fits the skin.\n"
-            f'Set electrodes.length_unit = "{unit}"; or "cm" if these are the positions meant.',
+            f'Set electrodes.length_unit = "{unit}"; or "cm" if these are the positions meant.{of_needles}',
         )
-    depths = skin.depths(points)
     for deep in np.flatnonzero((depths > _FARTHEST) | ((depths > _UNDER) & skin.target.fibres.holds(points))):
         raise table.error(
             int(deep),
@@ -79,7 +80,7 @@ def read_electrodes(settings: ElectrodeSettings, skin: "Skin") -> tuple[list[str
         log.warning(
             "%s:%d: %s. It is put there; %d move by over 1 mm. Check them and electrodes.length_unit.%s",
             *(table.path, table.lines[row], cause, moved),
-            " Only [[needles]] record under the skin." * bool(depths.max() > _NEAR),
+            of_needles,
         )
     _warn_of_crowding(table, found)
     return names, points

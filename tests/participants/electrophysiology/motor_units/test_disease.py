@@ -44,7 +44,14 @@ def test_in_a_neuropathy_neighbours_take_over_most_fibres_of_the_lost_units():
     assert (ill[is_left] >= healthy[is_left]).all()
     assert not ill[healthy == 0].any()
     assert (ill.sum(axis=0) <= healthy.sum(axis=0) + 1e-12).all()
-    assert (ill - healthy)[is_left].sum() / healthy[~is_left].sum() == pytest.approx(0.85, abs=0.03)
+    has_room = healthy[is_left].sum(axis=0) > 0.2 * healthy.sum(axis=0)
+    np.testing.assert_allclose(
+        (ill - healthy)[is_left].sum(axis=0)[has_room],
+        0.85 * healthy[~is_left].sum(axis=0)[has_room],
+        atol=1e-12,
+    )
+    assert has_room.mean() > 0.5
+    assert (ill.sum(axis=0) <= 6.0001 * healthy[is_left].sum(axis=0)).all()
 
 
 @pytest.mark.parametrize("count", [1, 2, 100])
@@ -86,5 +93,5 @@ def test_both_act_on_the_grid_and_the_force():
     "disease", [{"kind": "myopaty"}, {"kind": "myopathy", "severity": 60}, {"severity": 1}]
 )
 def test_an_unknown_disease_is_refused(disease):
-    with pytest.raises(InputError, match="units.disease"):
+    with pytest.raises(InputError, match=r"units\.disease"):
         Subject(settings={"units.disease": disease})

@@ -85,6 +85,17 @@ class Benchmark:
         self.record("with another pool", {"units.seed": 1})
         self.record("with ten times the fibres", {"fibres.count": 2_000_000})
 
+    def needle(self) -> None:
+        """The thigh without a needle and with one, in turns, after a recording that compiles the kernels."""
+        needle = {"needles": "[{ depth = 0.8 }]"}
+        self.record("with compiling", needle | {"time.end": 100})
+        for _ in range(2):
+            for name, keys in (("no needle", {}), ("a needle, and all channels at 10,240 Hz", needle)):
+                self._forget_results()
+                self.record(f"60 s of the thigh with {name}, from an empty cache", keys)
+        self.record("with another drive, on one rank", needle | {"firing.drive": [[0, 0], [2000, 0.25]]}, 1)
+        self.record("ten times as long, on one rank", needle | {"time.end": 600_000}, 1)
+
     def against(self) -> None:
         """The thigh in two checkouts, in turns. Each starts without results in the cache, and with its
         kernels."""
@@ -165,7 +176,7 @@ def main() -> None:
     parser.add_argument(
         "studies",
         nargs="*",
-        choices=(studies := ["thigh", "against", "shifts", "forearm", "lead_fields", "myogen"]),
+        choices=(studies := ["thigh", "needle", "against", "shifts", "forearm", "lead_fields", "myogen"]),
         help="by default all",
     )
     parser.add_argument("--biceps", type=Path, help="a closed surface in mm")

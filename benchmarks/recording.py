@@ -87,7 +87,7 @@ class Benchmark:
 
     def needle(self) -> None:
         """The thigh without a needle and with one, in turns, after a recording that compiles the kernels."""
-        needle = {"needles": "[{ depth = 0.8 }]"}
+        needle = {"needles": "[{ depth = 0.8 }]", "recording.rate": 10_240}
         self.record("with compiling", needle | {"time.end": 100})
         for _ in range(2):
             for name, keys in (("no needle", {}), ("a needle, and all channels at 10,240 Hz", needle)):

@@ -88,9 +88,11 @@ class Benchmark:
     def needle(self) -> None:
         """The thigh without a needle and with one, in turns, after a recording that compiles the kernels."""
         needle = {"needles": "[{ depth = 0.8 }]", "recording.rate": 10_240}
+        variants = {"no needle": {}, "a needle, and all channels at 10,240 Hz": needle}
+        variants["a needle at the grid's rate"] = needle | {"recording.rate": 2048}
         self.record("with compiling", needle | {"time.end": 100})
-        for _ in range(2):
-            for name, keys in (("no needle", {}), ("a needle, and all channels at 10,240 Hz", needle)):
+        for _ in range(3):
+            for name, keys in variants.items():
                 self._forget_results()
                 self.record(f"60 s of the thigh with {name}, from an empty cache", keys)
         self.record("with another drive, on one rank", needle | {"firing.drive": [[0, 0], [2000, 0.25]]}, 1)

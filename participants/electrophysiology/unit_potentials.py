@@ -290,13 +290,14 @@ def _at_stretch(
     for unit in range(comm.rank, len(values), comm.size):
         fibres = units.fibres.of_unit(unit).stretched(stretch, track)
         values[unit] = unit_potential(fibres, units.waves[unit], paths, sigma_i, window)
-    comm.Allreduce(MPI.IN_PLACE, values)
+    for unit, potential in enumerate(values):
+        comm.Bcast(potential, unit % comm.size)
     return values
 
 
 def _audible(values: list[np.ndarray], firing: int) -> tuple[int, int]:
     """The run of samples outside which all potentials are negligible. It holds that of the firing."""
-    sizes = np.concatenate([np.abs(potentials).max(axis=2) for potentials in values])
+    sizes = np.concatenate([np.maximum(own.max(axis=2), -own.min(axis=2)) for own in values])
     times = np.flatnonzero((sizes > _NEGLIGIBLE * sizes.max(axis=1, keepdims=True)).any(axis=0))
     samples = np.append(times // OVERSAMPLING, firing)
     return int(samples.min()), int(samples.max()) + 1

@@ -20,7 +20,7 @@ from participants.electrophysiology.single_fibres.fibres import Fibres
 from participants.electrophysiology.single_fibres.wave import MOST_MODES, Wave
 from participants.electrophysiology.stepper import against_aliasing
 
-_BINS_A_SAMPLE, _LANES = 8, 8
+_LANES = 8
 _RINGING = 24
 """The filter against aliasing rings for this many samples."""
 
@@ -40,6 +40,11 @@ class Window:
         after = _RINGING + int(np.ceil((travel + max(wave.times[-1] for wave in waves)) * rate / 1000))
         return cls(rate, delay, fft.next_fast_len(delay + after, real=True))
 
+    @property
+    def bins_a_sample(self) -> int:
+        """For sorting the kinks by time. At high rates a potential has little near half the rate."""
+        return 8 if self.rate < 8000 else 4
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:
@@ -56,11 +61,11 @@ def padded(channels: int) -> int:
 
 def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, window: Window) -> np.ndarray:
     """(OVERSAMPLING * samples, channels) in mV."""
-    width, bins = paths.slopes.shape[2], _BINS_A_SAMPLE * window.samples
+    width, bins = paths.slopes.shape[2], window.bins_a_sample * window.samples
     births, ends = wave.births.shape[1], wave.ends.shape[1]
     moving, birth = np.zeros((1 + ends, bins, width), np.float32), np.zeros((births, width), np.float32)
     scales = np.sqrt(fibres.diameters / wave.diameter)
-    speed = float(wave.velocity * 1000 / window.rate / _BINS_A_SAMPLE)
+    speed = float(wave.velocity * 1000 / window.rate / window.bins_a_sample)
     last = (
         np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions) / (speed * scales)
     ).max(initial=0)

@@ -48,6 +48,7 @@ nav:
       - streams.md
       - opensim.md
       - fatigue.md
+      - needles.md
       - compare.md
       - multidomain.md
       - limb-mechanics.md

@@ -88,8 +88,11 @@ class Benchmark:
     def needle(self) -> None:
         """The thigh without a needle and with one, in turns, after a recording that compiles the kernels."""
         needle = {"needles": "[{ depth = 0.8 }]", "recording.rate": 10_240}
-        variants = {"no needle": {}, "a needle, and all channels at 10,240 Hz": needle}
-        variants["a needle at the grid's rate"] = needle | {"recording.rate": 2048}
+        variants = {
+            "no needle": {},
+            "a needle at the grid's rate": needle | {"recording.rate": 2048},
+            "a needle, and all channels at 10,240 Hz": needle,
+        }
         self.record("with compiling", needle | {"time.end": 100})
         for _ in range(3):
             for name, keys in variants.items():

@@ -34,18 +34,20 @@ def case_reference() -> str:
             assert section is not None
             if section is Near:
                 continue
-            if (name := table.rpartition(".")[2]) != table and name in keys:
-                parts.append(
-                    f"## {title}\n\n{_one_line(keys[table].description)} It has the keys of "
-                    f"[{name}](#{name}).\n"
-                )
+            if (name := table.rpartition(".NAME.")[2]) != table and name in keys:
+                if "." not in name:
+                    parts.append(
+                        f"## {title}\n\n{_one_line(keys[table].description)} It has the keys of "
+                        f"[{name}](#{name}).\n"
+                    )
                 continue
             parts.append(f"## {title}\n\n{_one_line(section.__doc__)}\n")
         rows = [
             f"| `{name}` | {_default(field)} | {_meaning(field)} |"
             for name, field in fields.items()
             if not (isinstance(field.annotation, type) and section_of(field))
-            and name not in ("probes", "limb", "muscles", "tendons")
+            and name
+            not in ("probes", "limb", "muscles", "tendons", "trials", "opensim", "needles", "disease")
         ]
         parts.append("\n".join(["| key | default | meaning |", "|---|---|---|", *rows, ""]))
     return "\n".join(parts)

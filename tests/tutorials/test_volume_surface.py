@@ -31,7 +31,8 @@ def test_one_system_and_two_participants_agree_and_keep_the_mass_on_any_ranks(tm
         assert drift < 1e-9
 
 
-@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.thorough), 2])
+@pytest.mark.thorough
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_the_equilibrium_the_decay_rate_and_the_iteration_counts(ranks):
     command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "mpi4py", CASE / "studies.py"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=400)

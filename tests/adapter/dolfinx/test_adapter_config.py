@@ -18,7 +18,7 @@ TUTORIAL = ROOT / "tutorials" / "partitioned-heat"
 FILE = "precice-adapter-config.json"
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.thorough), 2])
 def test_the_tutorial_meets_its_manufactured_solution(tmp_path, ranks):
     myocouple("run", TUTORIAL, "--out", tmp_path, f"--ranks=Dirichlet={ranks}", f"--ranks=Neumann={ranks}")
     entries = summary(tmp_path)["participants"].values()

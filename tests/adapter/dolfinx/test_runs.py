@@ -9,6 +9,7 @@ from tests.adapter.dolfinx.processes import pytest_on_two_ranks, run_together
 HERE = Path(__file__).parent
 
 
+@pytest.mark.thorough
 def test_meshes_and_data_on_two_ranks():
     code, output = pytest_on_two_ranks(HERE / "test_meshes.py", HERE / "test_data.py")
     assert code == 0, output

@@ -92,7 +92,13 @@ def test_exports_open_and_hold_the_values():
 
 @needs_precice
 @pytest.mark.parametrize(
-    "kind", ["serial-explicit", "parallel-explicit", "serial-implicit", "parallel-implicit"]
+    "kind",
+    [
+        "serial-explicit",
+        pytest.param("parallel-explicit", marks=pytest.mark.thorough),
+        pytest.param("serial-implicit", marks=pytest.mark.thorough),
+        "parallel-implicit",
+    ],
 )
 def test_files_equal_those_of_precice(kind, workdir, monkeypatch):
     files = []

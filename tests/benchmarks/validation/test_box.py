@@ -6,6 +6,7 @@ from benchmarks.validation.runs import BOX, MONOLITHIC_BOX, read_signals, run_ca
 from tests.support import shared_file
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", [BOX, MONOLITHIC_BOX], ids=lambda case: case.name)
 def test_tutorial_matches_the_converged_solution(case):
     converged = read_signals(shared_file("reference/converged.csv"))
@@ -24,9 +25,8 @@ def test_opendihus_set_up_gives_its_result():
     assert max(probes.errors(ours, theirs)) < 0.03
 
 
-@pytest.mark.parametrize(
-    "shape", [pytest.param({}, marks=pytest.mark.thorough), partition.SPINDLE], ids=["box", "spindle"]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("shape", [{}, partition.SPINDLE], ids=["box", "spindle"])
 def test_two_participants_equal_one_system(shape):
     small = {"muscle.cells_across": [4, 4], "muscle.cell_length": 0.05, "time.end": 0.5}
     iterated, in_one_pass = partition.differences(shape | small)

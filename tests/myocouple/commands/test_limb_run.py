@@ -77,6 +77,7 @@ def test_in_one_pass_it_is_nearly_the_same(case, tmp_path):
     assert read_csv(tmp_path / "probes.csv")[:, 2].max() > 10
 
 
+@pytest.mark.thorough
 def test_iterated_in_every_step_it_is_the_same_as_in_strides(case, tmp_path):
     xml = iterating((case / "precice-config.xml").read_text()).replace("5e-2", "1e-3")
     (tmp_path / "iterating.xml").write_text(xml)

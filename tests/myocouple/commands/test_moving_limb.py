@@ -55,6 +55,7 @@ def assert_same(results, case, tolerance):
         )
 
 
+@pytest.mark.thorough
 def test_it_is_the_same_on_two_ranks_and_restarted(case, tmp_path):
     ranks = [f"--ranks={name}=2" for name in ("Muscle", "Fat", "Mechanics")]
     myocouple("run", case, "--out", tmp_path, "--set=time.end=2", *ranks)

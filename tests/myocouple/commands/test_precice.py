@@ -7,7 +7,9 @@ from tests.support import ROOT, difference, myocouple, needs_precice, read_csv, 
 pytestmark = needs_precice
 
 
-@pytest.mark.parametrize(("name", "ranks"), [("small", 2), ("muscle-box", 1)])
+@pytest.mark.parametrize(
+    ("name", "ranks"), [("small", 2), pytest.param("muscle-box", 1, marks=pytest.mark.thorough)]
+)
 def test_precice_gives_the_embedded_result(name, ranks, tmp_path):
     """The small muscle has the main case's coupling, and begins at rest. .ci/run compares the whole case."""
     case, keys = ROOT / "tutorials" / name, sets("time.end=1.5")

@@ -85,6 +85,7 @@ def test_a_run_that_is_killed_again_and_again_gives_the_uninterrupted_results(wh
         assert (tmp_path / name).read_bytes() == (whole / "results" / name).read_bytes(), name
 
 
+@pytest.mark.thorough
 def test_a_copy_goes_on_from_a_chosen_time_on_other_ranks(whole, tmp_path):
     ranks = [f"--ranks={name}=2" for name in ("Muscle", "Fat", "Mechanics")]
     myocouple(
@@ -94,6 +95,7 @@ def test_a_copy_goes_on_from_a_chosen_time_on_other_ranks(whole, tmp_path):
     assert_same(tmp_path, whole, 1e-5)
 
 
+@pytest.mark.thorough
 def test_a_lone_muscle_goes_on_to_a_later_end_and_tells_of_a_lost_file(whole, tmp_path):
     for name, end, options in (("results", 2, []), ("parts", 1, []), ("parts", 2, ["--restart"])):
         (tmp_path / "parts" / "firings.csv").unlink(missing_ok=True)

@@ -154,6 +154,7 @@ def test_a_gauge_in_the_fat_is_the_same_in_both_modes(launched, tmp_path, gauge)
     assert difference(partitioned, read_csv(launched / "results" / "emg.csv")[:10, 1:]) > 0.01
 
 
+@pytest.mark.thorough
 def test_one_pass_with_a_likeness_gives_the_iterated_result_on_any_ranks(launched, tmp_path):
     case = small_case(tmp_path, PROBES)
     myocouple("run", case)
@@ -209,6 +210,7 @@ def test_a_second_run_keeps_the_first_ones_results(launched, tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+@pytest.mark.thorough
 def test_the_main_case_runs_on_the_biceps_with_no_other_change(tmp_path):
     biceps = shared_file("data/left_biceps_brachii_7x7fibers.bin")
     options = sets(f"muscle.geometry={biceps.name}", "time.end=3")

@@ -46,7 +46,9 @@ def whole_bar(length):
     return 0.16 * nominal_stress(muscle, 0), muscle, tendon(muscle)
 
 
-@pytest.mark.parametrize("backend", ["embedded", pytest.param("precice", marks=needs_precice)])
+@pytest.mark.parametrize(
+    "backend", ["embedded", pytest.param("precice", marks=[needs_precice, pytest.mark.thorough])]
+)
 def test_a_bar_that_is_cut_has_the_force_and_the_displacement_of_the_whole(backend, tmp_path):
     myocouple("run", bar(tmp_path), f"--backend={backend}")
     assert_whole(tmp_path / "results")
@@ -63,6 +65,7 @@ def assert_whole(results):
         )
 
 
+@pytest.mark.thorough
 def test_the_bar_goes_on_from_a_save_on_other_ranks(tmp_path):
     myocouple(
         "run", bar(tmp_path), "--set=time.end=2", "--ranks=Mechanics=2", "--ranks=TendonOrigin=2", report=True

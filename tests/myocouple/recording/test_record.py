@@ -178,7 +178,7 @@ def test_the_amplifier(box):
     np.testing.assert_array_equal(steps, np.arange(-4, 4) / 4)
 
 
-@pytest.mark.parametrize("name", ["box", "limb"])
+@pytest.mark.parametrize("name", [pytest.param("box", marks=pytest.mark.thorough), "limb"])
 def test_a_stretch_moves_the_junctions_under_the_electrodes(name, request):
     case = request.getfixturevalue(name)
     keys = {

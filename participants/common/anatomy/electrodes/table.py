@@ -21,7 +21,7 @@ MAX_ELECTRODES = 10_000
 _NEAR, _FARTHEST = 0.1, 1.0
 """In cm from the skin: beyond the first a position gets a warning, and beyond the second an error."""
 _UNDER = 0.3
-"""In cm. A position among the muscle's fibres is an error from this depth on."""
+"""In cm. From this depth on, a position is an error if it is within the muscle, and not just on it."""
 
 
 def grid_names(settings: ElectrodeSettings) -> list[str]:
@@ -64,7 +64,8 @@ def read_electrodes(settings: ElectrodeSettings, skin: "Skin") -> tuple[list[str
             f"{cause}, if the table is in cm. In {unit}, all of it fits the skin.\n"
             f'Set electrodes.length_unit = "{unit}"; or "cm" if these are the positions meant.{of_needles}',
         )
-    for deep in np.flatnonzero((depths > _FARTHEST) | ((depths > _UNDER) & skin.target.fibres.holds(points))):
+    raised = points + (found - points) * _NEAR / distances.clip(_NEAR)[:, None]
+    for deep in np.flatnonzero((depths > _FARTHEST) | ((depths > _UNDER) & skin.target.fibres.holds(raised))):
         raise table.error(
             int(deep),
             f"this electrode is {depths[deep]:.3g} cm under the skin at {format_point(found[deep])}.\n"

@@ -195,6 +195,7 @@ def test_a_step_that_is_too_long_and_an_unused_option_are_named():
 
 
 @pytest.mark.skipif(MPI.COMM_WORLD.size > 1, reason="it starts the run on two ranks")
+@pytest.mark.thorough
 def test_on_two_ranks():
     code, output = pytest_on_two_ranks(__file__)
     assert code == 0, output

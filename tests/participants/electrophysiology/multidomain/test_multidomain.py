@@ -212,7 +212,8 @@ for tables in (
 
 
 @pytest.mark.parametrize(
-    ("ranks", "first_case"), [(2, 0), (5, -1), pytest.param(5, 0, marks=pytest.mark.thorough)]
+    ("ranks", "first_case"),
+    [(2, 0), pytest.param(5, -1, marks=pytest.mark.thorough), pytest.param(5, 0, marks=pytest.mark.thorough)],
 )
 def test_results_do_not_depend_on_the_ranks_even_if_some_are_empty(ranks, first_case):
     command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "mpi4py", "-c", ON_RANKS, str(first_case)]

@@ -53,7 +53,14 @@ def record(folder, source, size, **settings):
     return myocouple.record(folder, {"limb": limb | {"cell_size": 0.8}} | settings)
 
 
-@pytest.mark.parametrize("source", [surface, image, cylinder])
+@pytest.mark.parametrize(
+    "source",
+    [
+        surface,
+        pytest.param(image, marks=pytest.mark.thorough),
+        pytest.param(cylinder, marks=pytest.mark.thorough),
+    ],
+)
 def test_a_perturbation_of_round_off_leaves_the_emg(tmp_path, source):
     moved, exact = (record(tmp_path / str(size), source, size).emg for size in (1e-10, 0))
     assert difference(moved, exact) < 1e-4

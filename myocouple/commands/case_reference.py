@@ -34,7 +34,8 @@ def case_reference() -> str:
             assert section is not None
             if section is Near:
                 continue
-            if (name := table.rpartition(".NAME.")[2]) != table and name in keys:
+            name = table.rpartition(".NAME." if ".NAME." in table else ".")[2]
+            if name != table and name in keys and section_of(keys[name]) is section:
                 if "." not in name:
                     parts.append(
                         f"## {title}\n\n{_one_line(keys[table].description)} It has the keys of "

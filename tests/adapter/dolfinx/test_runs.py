@@ -4,6 +4,8 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
+
 from tests.adapter.dolfinx.processes import pytest_on_two_ranks, run_together
 
 HERE = Path(__file__).parent

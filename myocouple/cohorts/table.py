@@ -12,7 +12,7 @@ from typing import Any
 from adapter.config.spelling import suggest
 from adapter.text import read_text
 from participants.common.errors import InputError
-from participants.common.settings.loading import known_keys, section_of
+from participants.common.settings.loading import general_key, known_keys, section_of
 from participants.common.settings.overrides import Override, python_overrides, typed
 from participants.common.settings.tables import COMMENT, EXCEL, split_line
 
@@ -74,7 +74,7 @@ def _check_header(place: str, header: list[str]) -> None:
     for name in filter(None, header):
         if header.count(name) > 1:
             raise InputError(f'{place}: the column "{name}" is there twice.\nRemove one.')
-        general = re.sub(r"^(limb\.muscles|tendons)\.[^.]+", r"\1.NAME", name)
+        general = general_key(name)
         if not (name in LABELS or general in keys or general.startswith(open_tables)):
             remedy = (
                 suggest(name, [*LABELS, *keys])

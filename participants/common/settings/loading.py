@@ -201,7 +201,7 @@ def _explain(
     cause = re.sub(r"^\w+ should", "should", cause).replace("a valid ", "a ").replace(" after validation", "")
     cause = re.sub(r"a dictionary( or instance of \w+)?", "a table", cause).replace("a integer", "an integer")
     given = "" if error["type"].startswith("too_") else f", not {repr(error['input'])[:80]}"
-    return key, f"{cause}{given}.\nCorrect the value. {_meaning(keys.get(_without_indices(key)))}".strip()
+    return key, f"{cause}{given}.\nCorrect the value. {_meaning(keys.get(general_key(key)))}".strip()
 
 
 def _key_of(error: ErrorDetails, tables: Any) -> str:
@@ -236,8 +236,9 @@ def section_of(field: FieldInfo) -> type[Section] | None:
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)), None)
 
 
-def _without_indices(key: str) -> str:
-    return re.sub(r"\.\d+\b", "", re.sub(r"^limb\.muscles\.[^.]+\.", "limb.muscles.NAME.", key))
+def general_key(key: str) -> str:
+    """As `known_keys` has it: without the user's own names, and without numbers in lists."""
+    return re.sub(r"\.\d+\b", "", re.sub(r"^(limb\.muscles|tendons)\.[^.]+(?=\.)", r"\1.NAME", key))
 
 
 def _meaning(field: FieldInfo | None) -> str:
@@ -245,7 +246,7 @@ def _meaning(field: FieldInfo | None) -> str:
 
 
 def _unknown_key(key: str, keys: list[str]) -> str:
-    table, _, name = _without_indices(key).rpartition(".")
+    table, _, name = general_key(key).rpartition(".")
     siblings = {k.rpartition(".")[2]: k for k in keys if k.rpartition(".")[0] == table}
     close = [siblings[match] for match in difflib.get_close_matches(name.lower(), siblings, n=1)]
     elsewhere = [k for k in keys if k.endswith(f".{name.lower()}")]

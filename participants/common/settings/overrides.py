@@ -34,13 +34,23 @@ class Override:
         return value is not None
 
     def apply(self, tables: dict[str, Any]) -> None:
+        """One of a list of tables goes by its number, as in needles.0.depth."""
         *parents, last = self.key.split(".")
-        for parent in parents:
-            tables = tables.setdefault(parent, {})
-            if not isinstance(tables, dict):
+        while parents:
+            inner = tables.setdefault(parent := parents.pop(0), {})
+            if parents and parents[0].isdecimal() and isinstance(inner, list):
+                if (number := int(parents.pop(0))) >= len(inner):
+                    raise InputError(
+                        f"{self.label}: {parent} has no table {number}.\n"
+                        f"It has {len(inner)}, counted from 0. To add one, set {parent} as a whole."
+                    )
+                tables[parent] = inner = [dict(own) if isinstance(own, dict) else own for own in inner]
+                inner = inner[number]
+            if not isinstance(inner, dict):
                 raise InputError(
                     f"{self.label}: {parent} is not a table, so it has no keys.\nSet {parent} as a whole."
                 )
+            tables = inner
         _put(tables, last, self.value, self.merges and self.value != {})
 
 

@@ -114,7 +114,7 @@ class PropagationMonitor:
             for count, arrival in enumerate(arrivals)
             if count >= len(firings) or arrival < firings[count]
         ]
-        _, central_line = min(rank for rank, *_ in stations)
+        _, central_line = min((rank for rank, *_ in stations), default=(0, None))  # a lost unit has no fibres
         central = {
             index: (distance, times) for (_, line), index, distance, times in stations if line == central_line
         }

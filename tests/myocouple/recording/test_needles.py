@@ -243,6 +243,15 @@ def test_a_needle_that_cannot_be_placed_is_refused(limb_case, needles, message):
         Subject(limb_case, {"needles": needles}).record()
 
 
+def test_an_override_changes_one_needle_and_leaves_the_subject_that_it_came_from():
+    subject = Subject(settings=BOX | {"needles": [{"name": "a"}, {"name": "b"}]})
+    deeper = subject.replace({"needles.1.depth": 0.8}).lead_field().positions[-2:]
+    usual = subject.replace({"units.seed": 1}).lead_field().positions[-2:]
+    assert np.linalg.norm(deeper - usual, axis=1) == pytest.approx([0, 0.3], abs=1e-6)
+    with pytest.raises(InputError, match="needles has no table 2"):
+        subject.replace({"needles.2.depth": 0.8})
+
+
 def test_check_finds_a_needle_outside_the_muscle_at_its_line(tmp_path):
     case = write_case(tmp_path, f"{SMALL_LIMB}[[needles]]\n[[needles]]\nname = 'b'\ntip = [1.2, 0, 3]\n")
     done = support.myocouple("check", case, check=False)

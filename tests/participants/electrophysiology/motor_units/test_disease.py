@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from myocouple import InputError, Subject
+from myocouple import InputError, Subject, load
 from participants.common.settings.sections.motor_units import FiringSettings, UnitSettings
 from participants.common.settings.sections.recording import FibreSettings
 from participants.electrophysiology.motor_units.disease import survivors
 from participants.electrophysiology.motor_units.firing import firing_times
 from participants.electrophysiology.single_fibres.fibres import FibrePopulation
+from tests import support
 from tests.myocouple import test_subject
 from tests.participants.electrophysiology.motor_units.test_pool import BOX, pool
 
@@ -87,6 +88,17 @@ def test_both_act_on_the_grid_and_the_force():
     is_left = sizes[2] > 0
     assert sizes[1].sum() < 0.8 * sizes[0].sum()
     assert sizes[2].sum() > 1.3 * sizes[0][is_left].sum()
+
+
+def test_a_run_has_only_the_units_that_are_left(tmp_path):
+    case = support.small_case(tmp_path)
+    overrides = support.sets('units.disease={ kind = "neuropathy" }', "needles=[{}]")
+    done = support.myocouple("run", case, *overrides, report=True)
+    assert "Only myocouple record uses needles" in done.stdout + done.stderr
+    is_left = survivors(UnitSettings(count=2, disease={"kind": "neuropathy"}))
+    made = load(case / "results")
+    assert [len(times) for times in made.firings] == list(is_left)
+    assert made.emg.any()
 
 
 @pytest.mark.parametrize(

@@ -46,9 +46,7 @@ def case_reference() -> str:
         rows = [
             f"| `{name}` | {_default(field)} | {_meaning(field)} |"
             for name, field in fields.items()
-            if not (isinstance(field.annotation, type) and section_of(field))
-            and name
-            not in ("probes", "limb", "muscles", "tendons", "trials", "opensim", "needles", "disease")
+            if not section_of(field) or (field.description and not isinstance(field.annotation, type))
         ]
         parts.append("\n".join(["| key | default | meaning |", "|---|---|---|", *rows, ""]))
     return "\n".join(parts)

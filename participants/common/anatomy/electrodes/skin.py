@@ -155,13 +155,6 @@ class Skin:
     def nearest(self, points: Floats) -> Floats:
         return self._search.nearest(points)[0]
 
-    def depths(self, points: Floats) -> Floats:
-        """How far each point lies under the skin, or with a minus sign over it."""
-        found = self.nearest(points)
-        return np.linalg.norm(found - points, axis=1) * np.sign(
-            np.vecdot(found - points, self.normals(found))
-        )
-
     def normals(self, points: Floats) -> Floats:
         return self.surface.normals[self._search.nearest(points)[1]]
 

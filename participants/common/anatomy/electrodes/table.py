@@ -56,7 +56,7 @@ def read_electrodes(settings: ElectrodeSettings, skin: "Skin") -> tuple[list[str
     distances = np.linalg.norm(points - found, axis=1)
     row = int(distances.argmax())
     cause = f"this electrode is {distances[row]:.3g} cm from the skin at {format_point(found[row])}"
-    depths = skin.depths(points)
+    depths = distances * np.sign(np.vecdot(found - points, skin.normals(found)))
     of_needles = " Only [[needles]] record under the skin." * bool(depths.max() > _NEAR)
     if distances[row] > _NEAR and not has_unit and (unit := _better_unit(points, distances[row], on_skin)):
         raise table.error(

@@ -82,13 +82,14 @@ def myocouple(*arguments, cwd=None, check=True, report=False):
     return done
 
 
-def cache_without_stages(folder):
-    """A cache in which only the compiled code is present."""
+def use_empty_cache(folder, monkeypatch):
+    """Only the compiled code stays cached. The usual cache holds the stages of any earlier test."""
     (cache := folder / "cache").mkdir()
     (cache_folder() / "forms").mkdir(exist_ok=True)
     for path in cache_folder().iterdir():
         if path.name == "forms" or path.suffix in (".so", ".checksum"):
             (cache / path.name).symlink_to(path)
+    monkeypatch.setenv("MYOCOUPLE_CACHE", str(cache))
     return cache
 
 

@@ -13,7 +13,7 @@ import logging
 import os
 import pickle
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from logging.handlers import BufferingHandler
@@ -42,6 +42,7 @@ _MOST_BYTES = 5_000_000_000
 
 _alive: WeakValueDictionary[Path, Any] = WeakValueDictionary()
 _warnings: WeakKeyDictionary[Any, list[str]] = WeakKeyDictionary()
+"""Each file of the stage's arguments stands in them as a mark, since a copy elsewhere has the same result."""
 
 
 def stage[**P, T](what: str = "", *, stored: bool = True) -> Callable[[Callable[P, T]], Callable[P, T]]:
@@ -58,6 +59,8 @@ def stage[**P, T](what: str = "", *, stored: bool = True) -> Callable[[Callable[
             named = {name: value for name, value in keywords.items() if name != "comm"}
             key = key_of(function.__module__, _code_key(), arguments, named)
             path = cache_folder() / "stages" / f"{function.__name__}-{key}.npz"
+            files = list(_files_in((arguments, named)))
+            marks = [f"\0{index}\0" for index in range(len(files))]
             with _alone(
                 function.__name__ + key[:2], stored and (comm is None or comm.size == 1) and not path.exists()
             ):
@@ -65,11 +68,12 @@ def stage[**P, T](what: str = "", *, stored: bool = True) -> Callable[[Callable[
                 if all(comm.allgather(result is not None)) if comm else result is not None:
                     if what:
                         log.info("%s come from the cache.", what)
-                    _warn_again(_warnings[result])
+                    _warn_again(_replaced(_warnings[result], marks, files))
                 else:
                     with _noting_warnings() as noted:
                         result = function(*arguments, **keywords)
-                    _warnings[result] = list(dict.fromkeys(record.getMessage() for record in noted))
+                    said = dict.fromkeys(record.getMessage() for record in noted)
+                    _warnings[result] = _replaced(said, files, marks)
                     if stored and (comm is None or comm.rank == 0):
                         _store(path, result)
             _alive[path] = result
@@ -87,14 +91,8 @@ def key_of(*values: object) -> str:
 
 def _parts(value: Any) -> Iterator[str | bytes]:
     yield type(value).__name__
-    if isinstance(value, BaseModel):
-        yield key_of(dict(value), sorted(value.model_fields_set))
-    elif dataclasses.is_dataclass(value):
-        yield key_of(*_fields(value).values())
-    elif isinstance(value, dict):
-        yield key_of(*value.items())
-    elif isinstance(value, list | tuple):
-        yield key_of(*value)
+    if (members := _members(value)) is not None:
+        yield key_of(*members)
     elif isinstance(value, np.ndarray):
         yield from (f"{value.dtype} {value.shape}", value.tobytes())
     elif isinstance(value, sparse.csr_array):
@@ -108,6 +106,24 @@ def _parts(value: Any) -> Iterator[str | bytes]:
         yield repr(value)
     else:
         raise TypeError(f"a key cannot stand for a {type(value).__name__}")
+
+
+def _members(value: Any) -> Iterable[Any] | None:
+    """None if it is no container."""
+    if isinstance(value, BaseModel):
+        return dict(value), sorted(value.model_fields_set)
+    if dataclasses.is_dataclass(value):
+        return _fields(value).values()
+    if isinstance(value, dict):
+        return value.items()
+    return value if isinstance(value, list | tuple) else None
+
+
+def _files_in(value: Any) -> Iterator[str]:
+    if isinstance(value, Path):
+        yield str(value)
+    for member in _members(value) or ():
+        yield from _files_in(member)
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -149,6 +165,14 @@ def _alone(name: str, is_needed: bool) -> Iterator[None]:
             with suppress(OSError):  # some network file systems have no locks
                 fcntl.flock(held.enter_context((cache_folder() / f"{name}.lock").open("a")), fcntl.LOCK_EX)
         yield
+
+
+def _replaced(texts: Iterable[str], old: list[str], new: list[str]) -> list[str]:
+    """The longest of `old` goes first, since one file's path may be a part of another's."""
+    result = list(texts)
+    for before, after in sorted(zip(old, new, strict=True), key=lambda pair: -len(pair[0])):
+        result = [text.replace(before, after) for text in result]
+    return result
 
 
 def _warn_again(warnings: list[str]) -> None:

@@ -9,7 +9,7 @@ import pytest
 import myocouple
 from myocouple import InputError, Subject
 from tests.limbs import SMALL_LIMB, write_case
-from tests.support import difference
+from tests.support import difference, use_empty_cache
 
 BOX = {
     "muscle": {"geometry": "box", "cells_across": [4, 2], "cell_length": 0.1},
@@ -82,7 +82,8 @@ def test_a_shift_moves_the_grid_and_leaves_the_subject(name, step, request):
     assert subject.settings["electrodes"]["shift"] == [0, 0]
 
 
-def test_small_shifts_on_a_limb_are_interpolated_from_one_lattice(monkeypatch, caplog):
+def test_small_shifts_on_a_limb_are_interpolated_from_one_lattice(monkeypatch, caplog, tmp_path):
+    use_empty_cache(tmp_path, monkeypatch)
     geometry = {"shape": "cylinder", "length": 9, "radii": {"muscle": 0.8, "fat": 1.8}}
     grid = {"rows": 3, "columns": 2, "spacing": 0.5, "montage": "single-differential", "shift": [1.3, -0.7]}
     keys = {"limb": {"geometry": geometry, "cell_size": 1}, "electrodes": grid}
@@ -101,9 +102,13 @@ def test_small_shifts_on_a_limb_are_interpolated_from_one_lattice(monkeypatch, c
     assert 0 < difference(interpolated.emg, solved.emg) < 0.03
 
 
-def test_a_replaced_subject_shares_the_stages_that_it_can(limb, caplog, monkeypatch, tmp_path):
+def test_a_replaced_subject_shares_the_stages_that_it_can(limb_case, caplog, monkeypatch, tmp_path):
+    use_empty_cache(tmp_path, monkeypatch)
     caplog.set_level(logging.INFO)
+    limb = Subject(limb_case)
     limb.record()
+    assert "Building" in caplog.text
+    assert "Solving" in caplog.text
     caplog.clear()
     limb.replace({"firing.jitter": 0.1, "recording.noise": 0.1, "mechanics.max_stress": 9}).record(
         100, 0.2, 4

@@ -98,7 +98,7 @@ def test_a_path_inside_a_table_is_first_sought_in_the_working_folder(tmp_path, m
 
 
 def test_threads_get_what_one_thread_does_and_an_old_draft_is_deleted(tmp_path, monkeypatch):
-    monkeypatch.setenv("MYOCOUPLE_CACHE", str(cache := support.cache_without_stages(tmp_path)))
+    cache = support.use_empty_cache(tmp_path, monkeypatch)
     (cache / "stages").mkdir()
     for name in (".killed.npz.1", ".busy.npz.2"):
         (cache / "stages" / name).touch()
@@ -114,7 +114,7 @@ def test_threads_get_what_one_thread_does_and_an_old_draft_is_deleted(tmp_path, 
 
 
 def test_two_ranks_keep_their_signals_go_on_without_a_cache_and_name_a_full_disk(tmp_path, monkeypatch):
-    monkeypatch.setenv("MYOCOUPLE_CACHE", str(cache := support.cache_without_stages(tmp_path)))
+    cache = support.use_empty_cache(tmp_path, monkeypatch)
     (cache / "stages").touch()
     program = f"""
 import os, resource, signal, myocouple

@@ -200,7 +200,7 @@ def test_a_stream_has_the_same_jitter_as_record():
 def test_two_ranks_give_the_same(tmp_path, monkeypatch):
     case = write_case(tmp_path / "case", f"{SMALL_LIMB}[[needles]]\ndepth = 0.4\n")
     alone = myocouple.record(case, {"units.seed": 2})
-    monkeypatch.setenv("MYOCOUPLE_CACHE", str(support.cache_without_stages(tmp_path)))
+    support.use_empty_cache(tmp_path, monkeypatch)
     overrides = support.sets("units.seed=2")
     support.myocouple("record", case, "--no-report", "--out", tmp_path / "two", "--ranks=2", *overrides)
     assert difference(myocouple.load(tmp_path / "two").emg[:, -1], alone.emg[:, -1]) < 1e-4

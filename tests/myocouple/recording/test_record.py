@@ -224,7 +224,7 @@ def test_ranks_and_the_cache_change_nothing(limb, tmp_path, monkeypatch):
     keys = {"units.seed": 3, "recording.noise": 0.01, "fibres.diameter_scatter": 0.1}
     made = myocouple.record(limb, keys)
     assert difference(myocouple.record(limb, keys | {"units.seed": 4}).emg, made.emg) > 0.5
-    monkeypatch.setenv("MYOCOUPLE_CACHE", str(cache := support.cache_without_stages(tmp_path)))
+    cache = support.use_empty_cache(tmp_path, monkeypatch)
     arguments = (
         "record",
         limb,
@@ -247,7 +247,7 @@ def test_ranks_and_the_cache_change_nothing(limb, tmp_path, monkeypatch):
 
 
 def test_one_rank_records_while_another_does_something_else(box, tmp_path, monkeypatch):
-    monkeypatch.setenv("MYOCOUPLE_CACHE", str(support.cache_without_stages(tmp_path)))
+    support.use_empty_cache(tmp_path, monkeypatch)
     code = (
         "import sys, myocouple; from mpi4py import MPI\n"
         "if MPI.COMM_WORLD.rank == 1: print(myocouple.record(sys.argv[1]).emg.std())\n"

@@ -1,5 +1,6 @@
 """The cache never gives the result of other settings."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from participants.common.settings.sections.needles import NeedleSettings
 from participants.electrophysiology.motor_units.firing import activity
 from participants.electrophysiology.stepper import Stepper
 from tests.myocouple.test_subject import BOX
+from tests.support import use_empty_cache
 
 LIMB = {
     "limb": {
@@ -133,6 +135,42 @@ def test_a_key_follows_the_libraries_and_the_files_that_a_mesh_includes(tmp_path
     assert cache.key_of(Path(tmp_path, "a.inp")) != before
     monkeypatch.setattr(cache, "_LIBRARIES", ("numpy",))
     assert cache._code_key.__wrapped__() != cache._code_key()
+
+
+@dataclass(frozen=True, eq=False)
+class Read:
+    text: str
+
+
+@pytest.mark.parametrize("is_held", [True, False])
+def test_a_cached_warning_names_the_copy_that_was_given(is_held, tmp_path, monkeypatch, caplog):
+    use_empty_cache(tmp_path, monkeypatch)
+    calls = []
+
+    @cache.stage()
+    def inner(path):
+        calls.append(path)
+        cache.log.warning("%s:3: is odd.", path)
+        return Read(path.read_text())
+
+    @cache.stage()
+    def outer(files):
+        cache.log.warning("%s and %s overlap.", *files.values())
+        return Read(inner(files["first"]).text)
+
+    held = []
+    for folders in (("a", "a"), ("b", "c")):
+        files = {"first": tmp_path / folders[0] / "x.nii", "second": tmp_path / folders[1] / "x.nii.gz"}
+        for path in files.values():
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(path.name)
+        caplog.clear()
+        held.append(outer(files) if is_held else outer(files).text)
+        assert caplog.messages == [
+            "{first} and {second} overlap.".format(**files),
+            f"{files['first']}:3: is odd.",
+        ]
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize("fatigue", [{}, {"enabled": True, "exhaustion_time": [1000, 1000]}])

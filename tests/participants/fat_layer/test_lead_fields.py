@@ -121,7 +121,7 @@ def test_a_point_outside_is_refused(case):
 
 def test_paraview_gets_the_fields_and_they_do_not_depend_on_the_ranks(case, tmp_path, monkeypatch):
     field = myocouple.lead_field(case)
-    monkeypatch.setenv("MYOCOUPLE_CACHE", str(support.cache_without_stages(tmp_path)))
+    support.use_empty_cache(tmp_path, monkeypatch)
     assert (
         "Solving for 10 lead fields"
         in support.myocouple("lead-fields", case, "--ranks=2", "--out", tmp_path / "out").stdout

@@ -133,13 +133,13 @@ REPAIRED = {
 @pytest.mark.parametrize("name", REPAIRED)
 def test_a_file_slightly_off_the_standard_is_read_with_a_warning(name, tmp_path, caplog):
     text, fragment, message = REPAIRED[name]
-    path = write(tmp_path, text)
-    make_cells(path)
-    assert_leaky_capacitor(make_cells(path))
-    first, from_cache = caplog.messages
-    assert first == from_cache
-    assert first.startswith(f"{path}:{line_of(text, fragment)}: ")
-    assert message in first
+    (tmp_path / "copy").mkdir()
+    for path in (write(tmp_path, text), write(tmp_path / "copy", text)):  # the copy comes from the cache
+        caplog.clear()
+        assert_leaky_capacitor(make_cells(path))
+        (warning,) = caplog.messages
+        assert warning.startswith(f"{path}:{line_of(text, fragment)}: ")
+        assert message in warning
 
 
 ENTITIES = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(12))

@@ -8,13 +8,17 @@ typedef struct {
     const double *intervals;
     long fired;
     double *times;
+    double above, rate; /* the last that `rate_at` was asked for */
 } Neuron;
 
-static inline double rate_at(const Neuron *neuron, const double above)
+static inline double rate_at(Neuron *neuron, const double above)
 {
-    const double unbounded = neuron->lowest + neuron->gain * (above > 0 ? above : 0);
-    const double rate = unbounded < neuron->highest ? unbounded : neuron->highest;
-    return (rate - neuron->adaptation * (rate - neuron->floor)) * TICK / 1000;
+    if (above != neuron->above) {
+        const double unbounded = neuron->lowest + neuron->gain * (above > 0 ? above : 0);
+        const double rate = unbounded < neuron->highest ? unbounded : neuron->highest;
+        neuron->above = above, neuron->rate = (rate - neuron->adaptation * (rate - neuron->floor)) * TICK / 1000;
+    }
+    return neuron->rate;
 }
 
 static inline void fire(Neuron *neuron, const double time)
@@ -78,7 +82,7 @@ void advance(
         const double *row = coding[u];
         Neuron neuron = {
             row[0], row[1], row[2], row[3], row[4], adaptations[u], phases[u][0], phases[u][1],
-            intervals + u * room + used[u], 0, times};
+            intervals + u * room + used[u], 0, times, NAN, 0};
         through(&neuron, spans, ticks, excitations + pools[u] * (spans + 1), inputs + pools[u] * spans);
         phases[u][0] = neuron.cycles, phases[u][1] = neuron.due;
         used[u] += counts[u] = neuron.fired;

@@ -79,7 +79,7 @@ class MotorUnits:
         return np.array([wave.velocity for wave in self.waves]) * np.sqrt(self.fibres.diameters / diameters)
 
     def longest_travel(self) -> float:
-        """In ms, of a wave from a junction to a tendon."""
+        """In ms, from a firing until its last wave reaches a tendon."""
         return max(self.travel(self.fibres.of_unit(unit), unit) for unit in range(len(self.pool)))
 
     def travel(self, resting: Fibres, units: int | Indices) -> float:
@@ -87,7 +87,8 @@ class MotorUnits:
         longest, per_root = 0.0, (self.velocities / np.sqrt(self.fibres.diameters))[units]
         for fibres in (resting, *(resting.stretched(t.stretches.max(), t) for t in self.tracks)):
             ways = np.maximum(fibres.junctions - fibres.starts, fibres.ends - fibres.junctions)
-            longest = max(longest, (ways / per_root / np.sqrt(fibres.diameters)).max(initial=0))
+            arrivals = fibres.delays + ways / per_root / np.sqrt(fibres.diameters)
+            longest = max(longest, arrivals.max(initial=0))
         return longest
 
     def describe(self) -> str:

@@ -1,4 +1,4 @@
-"""What a myopathy or a neuropathy does to a pool. Each effect is proportional to the severity.
+"""What a myopathy or a neuropathy does to a pool. Each `Damage` is proportional to the severity.
 
 docs/needles.md says which of the values were tuned.
 """
@@ -8,12 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from adapter.arrays import Floats
 from participants.common.anatomy.line_mesh import LineMesh
 from participants.common.settings.sections.motor_units import UnitSettings
-from participants.electrophysiology.motor_units.seeds import LOST_UNITS, SPROUTS, random_stream
+from participants.electrophysiology.motor_units.seeds import LOST_UNITS, SPROUT_DELAYS, SPROUTS, random_stream
 
 _REINNERVATED, _MOST_GROWTH = 0.85, 6.0
 """The share of a lost unit's fibres that is taken over, and how many times denser the others can get."""
+_SPROUTS, _SPROUT_DELAY = 2, (1.0, 4.0)
+"""The collateral sprouts of a unit, and the range in ms of the time that a firing takes through one."""
 
 
 @dataclass(frozen=True)
@@ -64,3 +67,14 @@ def damaged(factors: sparse.csr_array, muscle: LineMesh, units: UnitSettings) ->
     taken = np.minimum(_REINNERVATED * (~is_left @ factors), (_MOST_GROWTH - 1) * found.sum(axis=0))
     found.data += taken[nodes] * claims / np.bincount(nodes, claims)[nodes]
     return found
+
+
+def sprout_delays(gains: sparse.csr_array, healthy: sparse.csr_array, muscle: LineMesh, seed: int) -> Floats:
+    """(units, lines) in ms. Where a unit has gained most of its fibres, they hang on one of its sprouts."""
+    delays = np.zeros((healthy.shape[0], len(muscle.lines)))
+    owners, nodes = (gains > healthy).nonzero()
+    for unit in np.unique(owners):
+        stream, lines = random_stream(seed, SPROUT_DELAYS, unit), nodes[owners == unit] // muscle.layers
+        sprouts = stream.uniform(*_SPROUT_DELAY, _SPROUTS)
+        delays[unit, lines] = sprouts[(_SPROUTS * muscle.uniform(stream)[lines]).astype(int)]
+    return delays

@@ -19,7 +19,7 @@ from participants.common.errors import InputError, SettingError
 from participants.common.settings.limits import require_memory
 from participants.common.settings.sections.motor_units import UnitSettings
 from participants.common.settings.tables import MAX_BYTES, XYZ, by_number, read_table
-from participants.electrophysiology.motor_units.disease import Damage, damage_of, damaged
+from participants.electrophysiology.motor_units.disease import Damage, damage_of, damaged, sprout_delays
 from participants.electrophysiology.motor_units.seeds import CENTRES, JUNCTIONS, SHIFTS, random_stream
 
 log = logging.getLogger(__name__)
@@ -42,6 +42,8 @@ class Pool:
     """(units,) in uF/cm2."""
     junctions: Floats
     """(units, lines) each junction's distance from its fibre's start, in cm."""
+    delays: Floats
+    """(units, lines) from a firing until it reaches the junction, in ms. Only a neuropathy has any."""
     damage: Damage = field(default_factory=Damage)
     remaining: float = 1.0
     """The share of the healthy pool's fibres that a disease has left."""
@@ -92,6 +94,7 @@ def build_pool(muscle: LineMesh, section: MidSection, settings: UnitSettings) ->
         am,
         _each(settings.cm, count),
         junctions.clip(0, 1) * muscle.arc_lengths[:, -1],
+        sprout_delays(factors - healthy, healthy, muscle, settings.seed),
         damage_of(settings),
         float(factors.data.sum() / healthy.data.sum()),
     )

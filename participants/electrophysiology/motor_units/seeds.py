@@ -3,7 +3,7 @@
 import numpy as np
 
 CENTRES, JUNCTIONS, INTERVALS, SHIFTS, COMMON_DRIVE, FIBRES, NOISE, MAINS, PHASES, SHARED_INPUT = range(10)
-LOST_UNITS, SPROUTS, SINGLE_FIBRES, JITTER = range(10, 14)
+LOST_UNITS, SPROUTS, SINGLE_FIBRES, JITTER, SPROUT_DELAYS = range(10, 15)
 
 
 def random_stream(seed: int, purpose: int, unit: int = 0) -> np.random.Generator:

@@ -32,6 +32,8 @@ class Fibres:
     diameters: Floats
     areas: Floats
     """The cross-section in cm2 that each stands for."""
+    delays: Floats
+    """In ms after the unit's firing. A unit has only a few different ones."""
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Fibres":
         return Fibres(*(values[chosen] for values in vars(self).values()))
@@ -48,9 +50,8 @@ class Fibres:
             places = np.interp(places + offsets[self.paths], knots, track.arcs.ravel())
             stretches = (track.arcs[:, -1] / resting[:, -1])[self.paths]
         starts, junctions, ends = places
-        return Fibres(
-            self.paths, starts, junctions, ends, self.diameters / np.sqrt(stretches), self.areas / stretches
-        )
+        diameters, areas = self.diameters / np.sqrt(stretches), self.areas / stretches
+        return Fibres(self.paths, starts, junctions, ends, diameters, areas, self.delays)
 
 
 class FibrePopulation:
@@ -93,7 +94,7 @@ class FibrePopulation:
     def of_unit(self, unit: int) -> Fibres:
         stream, areas = random_stream(self._seed, FIBRES, unit), self.areas[unit]
         if not areas.any():
-            return Fibres(np.empty(0, int), *np.empty((5, 0)))
+            return Fibres(np.empty(0, int), *np.empty((6, 0)))
         if self._labels is None:  # each of a grid's few lines keeps exactly its share
             counts = np.where(
                 areas > 0, np.maximum(np.rint(self._counts[unit] * areas / areas.sum()), 1), 0
@@ -147,7 +148,8 @@ class FibrePopulation:
         starts, short = uniform * np.minimum(settings.end_spread, _MOST_SHORTFALL * lengths)
         shifts *= settings.junction_spread * (1 - damage.synchrony)
         junctions = (self._junctions[units, paths] + shifts).clip(starts, lengths - short)
-        return Fibres(paths, starts, junctions, lengths - short, diameters, np.pi * diameters**2 / 4)
+        areas, delays = np.pi * diameters**2 / 4, self._pool.delays[units, paths]
+        return Fibres(paths, starts, junctions, lengths - short, diameters, areas, delays)
 
 
 def _apportioned(count: int, areas: Floats, offsets: Floats) -> tuple[Indices, Indices]:

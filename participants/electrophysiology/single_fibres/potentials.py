@@ -61,6 +61,16 @@ def padded(channels: int) -> int:
 
 def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, window: Window) -> np.ndarray:
     """(OVERSAMPLING * samples, channels) in mV."""
+    cycles = fft.rfftfreq(window.samples, 1000 / window.rate)[:, None]
+    spectrum = np.zeros((len(cycles), paths.slopes.shape[2]), complex)
+    for delay in np.unique(fibres.delays):
+        prompt = _spectrum(fibres[fibres.delays == delay], wave, paths, sigma_i, window)
+        spectrum += prompt * np.exp(-2j * np.pi * cycles * delay)
+    return fft.irfft(spectrum, OVERSAMPLING * window.samples, axis=0).astype(np.float32)
+
+
+def _spectrum(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, window: Window) -> np.ndarray:
+    """(frequencies, channels) of fibres that begin at the firing."""
     width, bins = paths.slopes.shape[2], window.bins_a_sample * window.samples
     births, ends = wave.births.shape[1], wave.ends.shape[1]
     moving, birth = np.zeros((1 + ends, bins, width), np.float32), np.zeros((births, width), np.float32)
@@ -91,8 +101,7 @@ def unit_potential(fibres: Fibres, wave: Wave, paths: Paths, sigma_i: float, win
     spectrum /= (
         np.sinc(np.arange(len(spectrum)) / bins)[:, None] ** 2
     )  # sharing between two bins has smoothed it
-    spectrum += courses[1 : 1 + births].T @ birth
-    return fft.irfft(spectrum, OVERSAMPLING * window.samples, axis=0).astype(np.float32)
+    return spectrum + courses[1 : 1 + births].T @ birth
 
 
 @lru_cache(maxsize=32)

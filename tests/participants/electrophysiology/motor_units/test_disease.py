@@ -55,6 +55,25 @@ def test_in_a_neuropathy_neighbours_take_over_most_fibres_of_the_lost_units():
     assert (ill.sum(axis=0) <= 6.0001 * healthy[is_left].sum(axis=0)).all()
 
 
+def test_fibres_that_were_taken_over_fire_late_by_one_of_two_sprouts():
+    ill = pool(count=40, disease={"kind": "neuropathy", "severity": 0.5})
+    has_doubled = (ill.factors.toarray() > 2 * factors())[:, :: BOX.muscle.layers]
+    assert has_doubled.any()
+    np.testing.assert_array_equal(ill.delays > 0, has_doubled)
+    assert ((ill.delays[has_doubled] >= 1) & (ill.delays[has_doubled] <= 4)).all()
+    assert max(len(np.unique(delays[delays > 0])) for delays in ill.delays) == 2
+    assert not pool(count=40, disease={"kind": "myopathy"}).delays.any()
+
+
+def test_a_recording_holds_the_whole_potential_of_a_slow_sprout(monkeypatch, tmp_path):
+    support.use_empty_cache(tmp_path, monkeypatch)
+    monkeypatch.setattr("participants.electrophysiology.motor_units.disease._SPROUT_DELAY", (60, 60))
+    keys = {"units": {"count": 12, "disease": {"kind": "neuropathy"}}, "needles": [{"depth": 0.4}]}
+    made = Subject(settings=test_subject.BOX | keys).record()
+    sizes, times = np.abs(made.muaps).max(axis=0), 1000 * np.arange(made.muaps.shape[1]) / made.rate
+    assert (sizes[times > 60].max(axis=0) > 20 * sizes[(times > 45) & (times < 55)].max(axis=0)).all()
+
+
 @pytest.mark.parametrize("count", [1, 2, 100])
 def test_a_worse_neuropathy_loses_the_same_units_and_more_but_never_all(count):
     left = np.array(

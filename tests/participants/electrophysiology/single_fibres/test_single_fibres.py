@@ -42,7 +42,9 @@ def test_a_fibre_gives_what_its_own_cable_would(tables, half, scale):
     s = np.linspace(0, 2 * half, 2 * nodes - 1)
     fields = 1 / np.hypot(s[:, None] - np.linspace(half, 2 * half + 1, 8), 0.8)
     slopes = np.diff(fields, axis=0) / 0.025
-    fibre = Fibres(np.array([0]), *np.array([[0], [half], [2 * half], [scale**2 * wave.diameter], [1.0]]))
+    fibre = Fibres(
+        np.array([0]), *np.array([[0], [half], [2 * half], [scale**2 * wave.diameter], [1.0], [0]])
+    )
     window = Window.holding([wave], half / wave.velocity, 4000)
     ours = unit_potential(fibre, wave, Paths(s[None], slopes[None].astype(np.float32)), 1.0, window)[
         ::OVERSAMPLING
@@ -59,6 +61,20 @@ def test_a_fibre_gives_what_its_own_cable_would(tables, half, scale):
         np.fft.rfft(direct, axis=0) * against_aliasing(10 * np.fft.rfftfreq(len(direct)))[:, None], axis=0
     )
     assert difference(ours, filtered[::10]) < (0.01 if half == 4 else 0.02)
+
+
+def test_a_fibre_on_a_sprout_gives_the_same_potential_later():
+    pool, settings = pool_of()
+    wave, s = waves_of(pool, settings)[0], np.linspace(0, 4, 161)
+    paths = Paths(s[None], (np.diff(1 / np.hypot(s - 3, 0.2)) / 0.025)[None, :, None].astype(np.float32))
+    window = Window.holding([wave], 3 + 2 / wave.velocity, 4000)
+
+    def potential(*delays):
+        columns = np.array([[0, 2, 4, wave.diameter, 1.0, delay] for delay in delays]).T.copy()
+        return unit_potential(Fibres(np.zeros(len(delays), int), *columns), wave, paths, 1.0, window)
+
+    prompt = potential(0)
+    assert difference(potential(3, 0, 3), prompt + 2 * np.roll(prompt, 12 * OVERSAMPLING, axis=0)) < 1e-5
 
 
 def test_the_velocity_rises_with_the_root_of_the_diameter():

@@ -21,6 +21,7 @@ def needles(recording: Signals, middle: int) -> str:
     """Signals are taken around a `middle` sample."""
     every = -(-len(recording.needles) // _MOST_CHANNELS)
     note = f"The measures are of the potentials before the amplifier, from {AUDIBLE:g} mV on. Positive is up."
+    note += " The units that fire come first."
     note += f" One channel in {every} is shown; the format csv has the measures of all." * (every > 1)
     parts = [markup.paragraph(note)]
     for column, own in list(enumerate(recording.needles, recording.on_skin))[::every]:
@@ -33,7 +34,8 @@ def _channel(recording: Signals, column: int, middle: int) -> str:
     assert recording.muaps is not None
     muaps = recording.muaps[:, :, column]
     measures = muap_measures(muaps, recording.rate)
-    order = np.argsort(-measures["amplitude"], kind="stable")
+    is_silent = np.array([len(times) == 0 for times in recording.firings])
+    order = np.lexsort([-measures["amplitude"], is_silent])
     seen = order[measures["amplitude"][order] >= AUDIBLE][:_MOST_UNITS]
     header = ["unit", "muscle", "firings"]
     header += [f"{name.replace('_', ' ')} ({unit})".removesuffix(" ()") for name, unit in MEASURES.items()]

@@ -6,6 +6,7 @@ import gzip
 import io
 import json
 import re
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 from scipy.io import loadmat, wavfile
 
 import myocouple
+from myocouple.report.needles import needles
 from tests import support
 from tests.limbs import SMALL_LIMB, write_case
 from tests.myocouple.test_subject import BOX
@@ -117,6 +119,14 @@ def test_each_needle_has_a_sound(results, made):
 def test_without_needles_the_sound_is_that_of_the_grids_middle(tmp_path):
     (folder,) = myocouple.record(settings=BOX).export(tmp_path, "wav")
     assert [path.name for path in folder.iterdir()] == ["r2c1.wav"]
+
+
+def test_the_report_puts_the_units_that_fire_first(made):
+    by_size = np.argsort(-made.muap_measures()["amplitude"])
+    firings = [times[:0] if unit == by_size[0] else times for unit, times in enumerate(made.firings)]
+    table = needles(replace(made, firings=firings), 0).split("<audio")[1]
+    listed = list(map(int, re.findall(r"<td>(\d+)</td><td>muscle</td>", table)))
+    assert (listed[0], listed[-1]) == (by_size[1], by_size[0])
 
 
 def test_the_report_lists_the_measures_and_plays_the_sound(results, made):

@@ -18,6 +18,12 @@ ACTIVATION, LENGTH = "activation", "(normalized_)?fiber_length"
 _ANGLES = re.compile(r"(?im)^\s*(inDegrees\s*=\s*yes|(name\s*=?\s*)?Coordinates\s*$)")
 _OF_MUSCLES = re.compile(r"(?i)muscle|fiber|activation|optimization|^controls")
 """The files of such analyses may say that their angles are in degrees, and have none."""
+_OTHER_RESULTS = r"[A-Za-z]*(Forces?|Speeds|Powers?|Velocity|Angle|AlongTendon)|TendonLength|Moment(Arm)?_\w+"
+_WRONG_TITLES = {
+    ACTIVATION: f"{_OTHER_RESULTS}|[A-Za-z]*Length",
+    LENGTH: f"{_OTHER_RESULTS}|Static Optimization|controls",
+}
+"""Their columns bear the muscles' names too, and only the first line says what they hold."""
 
 
 def read_storage(path: Path) -> tuple[Table, str]:
@@ -63,6 +69,12 @@ def muscle_column(path: Path, muscle: str, kind: str) -> str:
             "In OpenSim, run Static Optimization or CMC on it for the activations, and a Muscle Analysis for "
             "the fibres' lengths."
         )
+    what = "activation" if kind == ACTIVATION else "length"
+    if not has_states and (other := re.match(rf"\s*({_WRONG_TITLES[kind]})\s*$", title, re.MULTILINE)):
+        raise InputError(
+            f"{path}:1: it is a file of {other[1]}, and has no {what}s.\n"
+            "Give the states, or else Static Optimization's activations and a Muscle Analysis' fibre lengths."
+        )
     if kind == LENGTH and not has_states and re.search(r"(?im)^\s*Length\s*$", title):
         log.warning(
             "%s has the lengths of muscle and tendon together, which vary less than the fibres'.", path
@@ -71,7 +83,6 @@ def muscle_column(path: Path, muscle: str, kind: str) -> str:
         for column in (column for column in names[1:] if re.fullmatch(pattern, column)):
             return table.header[names.index(column)]
     muscles = dict.fromkeys(re.sub(f"_({ACTIVATION}|{LENGTH})$", "", column) for column in names[1:])
-    what = "activation" if kind == ACTIVATION else "length"
     raise InputError(
         f'{path}: it has no {what} of "{muscle}".\n{suggest(name, [x for x in muscles if x != name])}'
     )

@@ -99,11 +99,13 @@ def course_in(given: Column, quantity: Quantity) -> Floats:
             if lowest and numbers[0]
             else "0.01 for per cent"
         )
-        raise table.error(
-            row,
-            f"{name} gives {values[row]:.4g} here, outside {lowest:g} to {highest:g}.\n"
-            f"Choose another column, or add a factor, as in scale = {factor}.",
+        remedy = (
+            "Check that the file holds activations or fibre lengths, and not forces."
+            if is_storage and not given.scale
+            else f"Choose another column, or add a factor, as in scale = {factor}."
         )
+        cause = f"{name} gives {values[row]:.4g} here, outside {lowest:g} to {highest:g}."
+        raise table.error(row, f"{cause}\n{remedy}")
     if excess[row]:
         log.warning(
             "%s:%d: %s gives %.3g here. It is limited to %g to %g in %d rows.",

@@ -69,6 +69,28 @@ def test_the_paths_of_version_4_a_second_file_and_the_start(tmp_path):
         pools({"firing.start": 2100})
 
 
+@pytest.mark.parametrize(
+    ("key", "title"),
+    [
+        *(("file", title) for title in ("ActuatorSpeeds", "MomentArm_knee", "FiberLength", "PennationAngle")),
+        *(("lengths", title) for title in ("TendonForce", "TendonLength", "Static Optimization")),
+    ],
+)
+def test_a_file_of_another_quantity_is_refused_though_its_values_would_fit(key, title, tmp_path):
+    right = storage(tmp_path / "a.sto", ["bic"], [[0, 0.1], [1, 0.2]], "Static Optimization\n")
+    wrong = storage(tmp_path / "b.sto", ["bic"], [[0, 0.1], [1, 0.12]], f"{title}\n")
+    with pytest.raises(InputError, match=rf"b\.sto:1: it is a file of {title}"):
+        pools({"opensim": {"file": right, "muscles": {"biceps": "bic"}} | {key: wrong}})
+    _, found = pools({"firing.drive": {"file": wrong, "column": "bic", "scale": 2}})
+    assert found["biceps"].firing.drive == [[0, 0.2], [1000, 0.24]]
+
+
+def test_static_optimization_has_a_file_of_forces_under_the_same_title(tmp_path):
+    forces = storage(tmp_path / "a.sto", ["bic"], [[0, 90], [1, 200]], "Static Optimization\n")
+    with pytest.raises(InputError, match=r"bic gives 200 here.*\n.*and not forces"):
+        pools({"opensim": {"file": forces, "muscles": {"biceps": "bic"}}})
+
+
 def test_controls_and_an_analysis_whose_header_speaks_of_degrees(tmp_path):
     controls = storage(tmp_path / "a.sto", ["bic.excitation"], [[0, 0.1], [1, 0.2]], "controls\n")
     lengths = storage(tmp_path / "b.sto", ["bic"], [[0, 1], [1, 0.9]], "FiberLength\ninDegrees=yes\n")

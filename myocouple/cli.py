@@ -2,6 +2,7 @@
 
 import gc
 import inspect
+import io
 import os
 import shlex
 import sys
@@ -367,6 +368,8 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(100_000)  # the default spends a tenth of the imports' time looking for cycles
+    if isinstance(sys.stdout, io.TextIOWrapper):  # as stderr does, where the locale lacks a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     from adapter.errors import CouplingError
     from myocouple.launcher.protocol import ERROR, FAILED
     from participants.common.errors import AlreadyCompleteError, SimulationError

@@ -15,6 +15,7 @@ import pytest
 
 import myocouple
 from myocouple.cohorts.table import read_cohort
+from tests import support
 
 CASE = """\
 time.end = 500
@@ -91,6 +92,22 @@ def test_a_row_that_fails_is_named_and_the_others_stay_when_it_is_made_good(fold
     assert {row["participant_id"]: row["units_count"] for row in rows_of(folder / "data/participants.tsv")}[
         "sub-04"
     ] == "3"
+
+
+def test_the_participants_are_in_order_whichever_is_made_first(folder):
+    make(folder, "subject\n02\n01\n")
+    assert [row["participant_id"] for row in rows_of(folder / "data/participants.tsv")] == [
+        "sub-01",
+        "sub-02",
+    ]
+
+
+def test_a_letter_that_the_terminal_lacks_is_escaped(folder, monkeypatch):
+    (folder / "table.csv").write_text("subject,units.disease.kind\n01,myöpathy\n", encoding="utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = support.myocouple("cohort", folder, folder / "table.csv", "--out", folder / "data", check=False)
+    assert r"not 'my\xf6pathy'" in done.stdout
+    assert "Traceback" not in done.stderr
 
 
 def test_a_recording_that_was_being_moved_in_is_made_again(folder):

@@ -197,7 +197,7 @@ def add_to_data_set(single: Path, root: Path) -> None:
 
 def merge_into_table(path: Path, rows: Mapping[str, Mapping[str, str]]) -> None:
     """Into that of the participants, the sessions or the scans: values by row and key. The rest of it
-    stays."""
+    stays, and a sorted one stays sorted, whichever recording arrives first."""
     first = _FIRST_COLUMNS[path.stem.rpartition("_")[2]]
     header, *known = _table(path, first)
     table = {row[0].strip('"'): dict(zip(header, row, strict=False)) for row in known}
@@ -206,6 +206,8 @@ def merge_into_table(path: Path, rows: Mapping[str, Mapping[str, str]]) -> None:
     for name, values in rows.items():
         table.setdefault(name, {header[0]: name}).update({x: cell(values[key]) for x, key in keys.items()})
     header = list(dict.fromkeys([*header, *keys]))
+    if list(before) == sorted(before):
+        table = dict(sorted(table.items()))
     if table != before:
         _tsv(path, header, ([row.get(column, "n/a") for column in header] for row in table.values()))
     if keys and not (sidecar := path.with_suffix(".json")).exists():

@@ -9,6 +9,7 @@ from dolfinx import fem
 
 from adapter.arrays import Floats
 from adapter.text import format_point
+from participants.common.anatomy.ties import TIE
 from participants.common.errors import InputError, SolverError
 
 QUADRATURE_DEGREE = 4
@@ -48,11 +49,15 @@ def lowest(mesh: dolfinx.mesh.Mesh, expression: ufl.core.expr.Expr) -> tuple[flo
 
 
 def lowest_at(mesh: dolfinx.mesh.Mesh, values: Floats, points: Floats) -> tuple[float, str]:
-    """The least of all ranks' values, with NaN as minus infinity, and its point as text. Collective."""
+    """The least of all ranks' values, with NaN as minus infinity, and its point as text. Collective.
+
+    Among equal values the coordinates decide, so that neither round-off nor the ranks do.
+    """
     values = np.where(np.isnan(values), -np.inf, values).ravel()
-    own = [(float(values.min()), points.reshape(-1, 3)[values.argmin()].tolist())] if len(values) else []
-    value, point = min(mesh.comm.allreduce(own))
-    return value, format_point(point, 3)
+    least = min(mesh.comm.allgather(float(values.min(initial=np.inf))))
+    tied = points.reshape(-1, 3)[np.isclose(values, least, rtol=TIE, atol=0)].round(9) + 0.0  # no -0
+    own = tied[np.lexsort(tied.T[::-1])[:1]].tolist()
+    return least, format_point(min(mesh.comm.allreduce(own)), 3)
 
 
 def _lowest(mesh: dolfinx.mesh.Mesh, values: Floats) -> tuple[float, str]:

@@ -156,13 +156,15 @@ def test_an_inverted_cell_is_located():
         activate(model, lambda x: 1.0 * (x[2] < 1))
 
 
-def test_a_tangled_mesh_is_refused():
-    def tangle(points):
-        return points + np.isclose(points, [1, 0.5, 4]).all(axis=1)[:, None] * [0, 0, -3]
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tangled_mesh_is_refused_at_the_same_place_whatever_the_round_off(seed):
+    """Twelve Gauss points are equally inverted, and this one has the least x, then y, then z."""
 
-    with pytest.raises(
-        SolverError, match=r"inverted at rest, near \((1\.11|0\.887), (0\.444|0\.556), 1\.79\) cm"
-    ):
+    def tangle(points):
+        round_off = 1e-13 * np.sin(points @ np.random.default_rng(seed).normal(size=(3, 3)))
+        return points + round_off + np.isclose(points, [1, 0.5, 4]).all(axis=1)[:, None] * [0, 0, -3]
+
+    with pytest.raises(SolverError, match=r"inverted at rest, near \(0\.887, 0\.444, 1\.79\) cm"):
         muscle(shape=tangle)
 
 
